@@ -1,0 +1,90 @@
+package backend
+
+import "context"
+
+// LogField says what a LogTerm is about. The values are stored.
+type LogField byte
+
+// A record has one LogID, LogActor and LogTarget term, any number of
+// LogRelated terms, and a LogDenied term (with no value) if it is a denial.
+const (
+	LogID      LogField = 1 // the last eight characters of the record's id
+	LogActor   LogField = 2
+	LogTarget  LogField = 3
+	LogRelated LogField = 4 // a node that the record touches beside its target
+	LogDenied  LogField = 5
+)
+
+// LogTerm is an index entry. Value is opaque: a keyed hash when the store is
+// encrypted, else the text as it stands between the quotes in the record.
+type LogTerm struct {
+	Field LogField
+	Value string
+}
+
+// LogTile is the number of records in a full block. Blocks never span a
+// multiple of it: tile n holds the records n*LogTile+1 to (n+1)*LogTile.
+const LogTile = 256
+
+// LogBlock is a run of consecutive records of one stream.
+type LogBlock struct {
+	// First is the sequence number of the first record. Streams start at 1.
+	First uint64
+	Count int
+	// MinTime and MaxTime bound the records' times, in Unix microseconds.
+	// Clocks step back, so a later block may have earlier times.
+	MinTime, MaxTime int64
+	// Hashes holds the 32-byte Merkle leaf hash of each record.
+	Hashes []byte
+	// Data is sealed. For a backend that keeps rows, in a store without
+	// encryption, it is the record's JSON, whose bytes must come back exactly.
+	Data []byte
+	// Terms is given on writes; reads may leave it empty.
+	Terms []LogTerm
+}
+
+// Last returns the sequence number of the block's last record.
+func (b *LogBlock) Last() uint64 { return b.First + uint64(b.Count) - 1 }
+
+// LogQuery selects blocks. A backend may return blocks that do not match the
+// times or terms, since the caller filters the records again, but never omits
+// one that does.
+type LogQuery struct {
+	Stream string
+	// From and To bound the sequence numbers, inclusively. Both are required.
+	From, To uint64
+	// Since and Until bound the time, inclusively, in Unix microseconds.
+	// math.MinInt64 and math.MaxInt64 leave them open.
+	Since, Until int64
+	// Terms must all be present. A LogRelated term is also met by a LogTarget
+	// term of the same value.
+	Terms      []LogTerm
+	Descending bool
+	// Limit ends the answer with the block that brings it to that many records.
+	Limit int
+}
+
+// LogReader is the log's part of a read transaction.
+type LogReader interface {
+	// LogRows reports whether the backend wants each record in a block of its own.
+	LogRows() bool
+	// LogBlocks returns blocks in sequence order. They are valid until the
+	// transaction ends.
+	LogBlocks(ctx context.Context, q LogQuery) ([]LogBlock, error)
+	// LogIndexed returns the position of the first of the blocks that a query
+	// for one of its Terms would miss, or -1. Verification uses it, so that a
+	// record cannot be hidden by editing an index.
+	LogIndexed(ctx context.Context, stream string, blocks []LogBlock) (int, error)
+}
+
+// LogWriter is the log's part of a write transaction.
+type LogWriter interface {
+	// PutLogBlocks adds blocks, given in sequence order. A block that ends a
+	// tile replaces the blocks of that tile, which only happens where LogRows
+	// is false.
+	PutLogBlocks(ctx context.Context, stream string, blocks []LogBlock) error
+	// ResealLogBlocks replaces the Data of the stored blocks with the same First.
+	ResealLogBlocks(ctx context.Context, stream string, blocks []LogBlock) error
+	// PruneLog removes the blocks that start at or before the record through.
+	PruneLog(ctx context.Context, stream string, through uint64) error
+}

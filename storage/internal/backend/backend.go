@@ -26,7 +26,7 @@ type Traits struct {
 	// Shared says that other hosts write too, so that nothing remembered from
 	// one transaction can be trusted in the next.
 	Shared bool
-	// RowPerRecord says that each Block must hold exactly one record.
+	// RowPerRecord says that each LogBlock must hold exactly one record.
 	RowPerRecord bool
 }
 
@@ -45,9 +45,7 @@ type Reader interface {
 	// least one term of every group. There must be a group; an empty group
 	// matches nothing. The bounds of r are positions.
 	Match(t Table, groups [][]Term, r Range) ([][]byte, error)
-	// Blocks visits the blocks of a stream that q selects, in seq order. It
-	// holds a bounded number in memory.
-	Blocks(stream Stream, q BlockQuery, fn func(Block) bool) error
+	LogReader
 }
 
 // Writer is a Reader that sees its own writes. It may keep the slices that it
@@ -57,13 +55,7 @@ type Writer interface {
 	Reader
 	// Apply carries out writes, no two of which have the same table and key.
 	Apply(writes []Write) error
-	// AppendBlocks adds blocks, in order, after the last one of the stream.
-	AppendBlocks(stream Stream, blocks []Block) error
-	// ReplaceBlocks gives new Data to blocks that Blocks returned. It exists
-	// for re-sealing only.
-	ReplaceBlocks(stream Stream, blocks []Block) error
-	// PruneBlocks removes the blocks that lie wholly below seq.
-	PruneBlocks(stream Stream, seq uint64) error
+	LogWriter
 }
 
 // Write puts Value under Key, or removes Key if Delete is set. Removing a

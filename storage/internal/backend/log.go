@@ -1,7 +1,5 @@
 package backend
 
-import "context"
-
 // LogField says what a LogTerm is about. The values are stored.
 type LogField byte
 
@@ -22,8 +20,8 @@ type LogTerm struct {
 	Value string
 }
 
-// LogTile is the number of records in a full block. Blocks never span a
-// multiple of it: tile n holds the records n*LogTile+1 to (n+1)*LogTile.
+// LogTile is the number of records in a full block. Tile n holds the records
+// n*LogTile+1 to (n+1)*LogTile, and no block spans two tiles.
 const LogTile = 256
 
 // LogBlock is a run of consecutive records of one stream.
@@ -36,7 +34,7 @@ type LogBlock struct {
 	MinTime, MaxTime int64
 	// Hashes holds the 32-byte Merkle leaf hash of each record.
 	Hashes []byte
-	// Data is sealed. For a backend that keeps rows, in a store without
+	// Data is sealed. On a RowPerRecord backend, in a store without
 	// encryption, it is the record's JSON, whose bytes must come back exactly.
 	Data []byte
 	// Terms is given on writes; reads may leave it empty.
@@ -60,31 +58,29 @@ type LogQuery struct {
 	// term of the same value.
 	Terms      []LogTerm
 	Descending bool
-	// Limit ends the answer with the block that brings it to that many records.
+	// Limit, which is required, ends the answer with the block that brings it
+	// to that many records. A shorter answer means that there are no more.
 	Limit int
 }
 
 // LogReader is the log's part of a read transaction.
 type LogReader interface {
-	// LogRows reports whether the backend wants each record in a block of its own.
-	LogRows() bool
 	// LogBlocks returns blocks in sequence order. They are valid until the
 	// transaction ends.
-	LogBlocks(ctx context.Context, q LogQuery) ([]LogBlock, error)
+	LogBlocks(q LogQuery) ([]LogBlock, error)
 	// LogIndexed returns the position of the first of the blocks that a query
 	// for one of its Terms would miss, or -1. Verification uses it, so that a
 	// record cannot be hidden by editing an index.
-	LogIndexed(ctx context.Context, stream string, blocks []LogBlock) (int, error)
+	LogIndexed(stream string, blocks []LogBlock) (int, error)
 }
 
 // LogWriter is the log's part of a write transaction.
 type LogWriter interface {
-	// PutLogBlocks adds blocks, given in sequence order. A block that ends a
-	// tile replaces the blocks of that tile, which only happens where LogRows
-	// is false.
-	PutLogBlocks(ctx context.Context, stream string, blocks []LogBlock) error
+	// PutLogBlocks adds blocks, given in sequence order. A block replaces
+	// those within its range, which never happens on a RowPerRecord backend.
+	PutLogBlocks(stream string, blocks []LogBlock) error
 	// ResealLogBlocks replaces the Data of the stored blocks with the same First.
-	ResealLogBlocks(ctx context.Context, stream string, blocks []LogBlock) error
+	ResealLogBlocks(stream string, blocks []LogBlock) error
 	// PruneLog removes the blocks that start at or before the record through.
-	PruneLog(ctx context.Context, stream string, through uint64) error
+	PruneLog(stream string, through uint64) error
 }

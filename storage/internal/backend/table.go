@@ -27,7 +27,7 @@ const (
 	Objects
 	// Attachments holds old and new values. Each key starts with a node id.
 	Attachments
-	// LogState holds the heads and checkpoints of the log's streams.
+	// LogState holds the head of the log, and marks where checkpoints were taken.
 	LogState
 	// LogHashes holds the Merkle hashes of the log's streams.
 	LogHashes

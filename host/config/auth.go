@@ -1,0 +1,26 @@
+package config
+
+// The values of Auth.Mode.
+const (
+	AuthHeader = "header"
+	AuthToken  = "token"
+)
+
+// Auth is the [auth] section.
+type Auth struct {
+	Mode string `toml:"mode"`
+	// TrustedProxy says that a proxy in front sets the agent header, which
+	// lets header mode listen beyond loopback.
+	TrustedProxy bool `toml:"trusted_proxy"`
+	// AllowedHosts are the names, beside loopback, that an HTTP request's Host may have.
+	AllowedHosts []string   `toml:"allowed_hosts"`
+	RateLimits   RateLimits `toml:"rate_limits"`
+}
+
+func defaultAuth() Auth { return Auth{Mode: AuthHeader} }
+
+func (a *Auth) check(k *checker) {
+	k.word("auth.mode", &a.Mode, AuthHeader, AuthToken)
+	k.names("auth.allowed_hosts", a.AllowedHosts)
+	a.RateLimits.check(k)
+}

@@ -12,12 +12,12 @@ const pageSize = 500
 // Pages turns any paged list call into one sequence of at most limit items; a
 // limit of 0 means all. fetch gets page_size and page_token, and returns the
 // items and next_page_token. An error is the sequence's last element.
-func Pages[T any](limit int, fetch func(size int32, token string) ([]T, string, error)) iter.Seq2[T, error] {
+func Pages[T any, Size int32 | uint32](limit int, fetch func(size Size, token string) ([]T, string, error)) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		for token, seen := "", 0; ; {
-			size := int32(pageSize)
+			size := Size(pageSize)
 			if limit > 0 && limit-seen < pageSize {
-				size = int32(limit - seen)
+				size = Size(limit - seen)
 			}
 			items, next, err := fetch(size, token)
 			if err != nil {

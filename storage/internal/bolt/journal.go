@@ -121,10 +121,15 @@ func (t *tx) merge() error {
 			return err
 		}
 	}
-	if err := t.btx.DeleteBucket(journalBucket); !errors.Is(err, berrors.ErrBucketNotFound) {
+	if err := t.btx.DeleteBucket(journalBucket); err != nil && !errors.Is(err, berrors.ErrBucketNotFound) {
 		return err
 	}
-	return nil
+	// Only a file that was closed cleanly, with its free list, has no journal.
+	if !t.btx.DB().NoFreelistSync {
+		return nil
+	}
+	_, err := t.btx.CreateBucket(journalBucket)
+	return err
 }
 
 func (t *tx) mergeBucket(bucket byte) error {

@@ -41,6 +41,11 @@ func Open(path string, opts Options) (*DB, error) {
 	if d.mergeAfter == 0 {
 		d.mergeAfter = 4 << 20
 	}
+	if !opts.ReadOnly {
+		if err := inspect(path); err != nil {
+			return nil, explain(path, err)
+		}
+	}
 	err := d.open(path, opts, addressSpace())
 	if errors.Is(err, syscall.ENOMEM) {
 		err = d.open(path, opts, 0)
@@ -72,7 +77,6 @@ func (d *DB) open(path string, opts Options, mapping int) (err error) {
 		Timeout:         lockTimeout,
 		ReadOnly:        opts.ReadOnly,
 		NoSync:          opts.NoSync,
-		NoGrowSync:      opts.NoSync,
 		InitialMmapSize: mapping,
 		// A merge frees thousands of pages, which every later commit would list.
 		NoFreelistSync: true,
@@ -98,6 +102,15 @@ func (d *DB) open(path string, opts Options, mapping int) (err error) {
 			return err
 		}
 		return d.open(path, opts, mapping)
+	}
+	err = d.db.View(func(btx *bbolt.Tx) error {
+		if btx.Size() > locked.Size() {
+			return damaged(path, "the file is cut short")
+		}
+		return nil
+	})
+	if err != nil {
+		return errors.Join(err, d.db.Close())
 	}
 	return nil
 }

@@ -17,7 +17,6 @@ type tx struct {
 	btx  *bbolt.Tx
 	path string
 	snapshot
-	pendingLog
 	trees   []tree
 	written []write
 	// refused is a write that bbolt would not take when it is merged.
@@ -162,9 +161,4 @@ func (t *tx) Apply(writes []backend.Write) error {
 		}
 	}
 	return t.refused
-}
-
-type pendingLog interface {
-	backend.LogReader
-	backend.LogWriter
 }

@@ -1,0 +1,111 @@
+package storage
+
+import (
+	"encoding/binary"
+	"strings"
+	"time"
+
+	"github.com/cortex-host/cortex/internal/rawjson"
+	"github.com/cortex-host/cortex/storage/internal/backend"
+)
+
+// LogIDSuffix is how many of an id's last characters are indexed.
+const LogIDSuffix = 8
+
+// maxTermSize keeps a term within what an SQL index takes.
+const maxTermSize = 256
+
+// envelope is what the log indexes of a record. It is read from the hashed
+// bytes themselves, so an index can always be rebuilt and checked. Its strings
+// are still escaped.
+type envelope struct {
+	id, actor, target []byte
+	// related is a JSON array.
+	related []byte
+	time    int64
+	denied  bool
+}
+
+func readEnvelope(record []byte) (e envelope) {
+	for key, value := range rawjson.Fields(record) {
+		switch string(key) {
+		case "id":
+			e.id = rawjson.Inside(value)
+		case "time":
+			var t time.Time
+			if t.UnmarshalJSON(value) == nil {
+				e.time = t.UnixMicro()
+			}
+		case "actor":
+			e.actor = rawjson.Inside(rawjson.Field(value, "id"))
+		case "target":
+			e.target = rawjson.Inside(value)
+		case "related":
+			e.related = value
+		case "denied":
+			e.denied = string(value) == "true"
+		case "outcome":
+			return e
+		}
+	}
+	return e
+}
+
+func (e *envelope) touches(node string) bool {
+	for id := range rawjson.Elements(e.related) {
+		if string(rawjson.Inside(id)) == node {
+			return true
+		}
+	}
+	return string(e.target) == node
+}
+
+// logTerms gathers the terms of a block.
+type logTerms struct {
+	s    *Store
+	list []backend.LogTerm
+	// recent spares most repeats their keyed hash. Backends take repeats.
+	recent [backend.LogDenied + 1][16]*string
+}
+
+func (s *Store) newLogTerms(records int) *logTerms {
+	return &logTerms{s: s, list: make([]backend.LogTerm, 0, 2*records+2)}
+}
+
+func (t *logTerms) addRecord(e *envelope) {
+	t.list = append(t.list, t.s.logTerm(backend.LogID, string(e.id[max(0, len(e.id)-LogIDSuffix):])))
+	t.add(backend.LogActor, e.actor)
+	t.add(backend.LogTarget, e.target)
+	for id := range rawjson.Elements(e.related) {
+		t.add(backend.LogRelated, rawjson.Inside(id))
+	}
+	if e.denied {
+		t.add(backend.LogDenied, nil)
+	}
+}
+
+func (t *logTerms) add(field backend.LogField, value []byte) {
+	slot := &t.recent[field][0]
+	if len(value) > 0 {
+		slot = &t.recent[field][int(value[len(value)-1])%len(t.recent[field])]
+	}
+	if *slot == nil || **slot != string(value) {
+		*slot = new(string(value))
+		t.list = append(t.list, t.s.logTerm(field, **slot))
+	}
+}
+
+func (s *Store) logTerm(field backend.LogField, escaped string) backend.LogTerm {
+	switch {
+	case field == backend.LogDenied:
+		return backend.LogTerm{Field: field}
+	case s.Encrypted():
+		// A node has one term, whether as a target or as a related node.
+		const logTermKinds = 64
+		kind := logTermKinds + byte(min(field, backend.LogTarget))
+		return backend.LogTerm{Field: field, Value: string(binary.BigEndian.AppendUint64(nil, uint64(s.keyedTerm(kind, escaped))))}
+	case len(escaped) > maxTermSize:
+		escaped = strings.ToValidUTF8(escaped[:maxTermSize], "")
+	}
+	return backend.LogTerm{Field: field, Value: escaped}
+}

@@ -1777,6 +1777,11 @@ type ImportResponse struct {
 	NodesExisting uint64 `protobuf:"varint,3,opt,name=nodes_existing,json=nodesExisting,proto3" json:"nodes_existing,omitempty"`
 	EdgesCreated  uint64 `protobuf:"varint,4,opt,name=edges_created,json=edgesCreated,proto3" json:"edges_created,omitempty"`
 	EdgesExisting uint64 `protobuf:"varint,5,opt,name=edges_existing,json=edgesExisting,proto3" json:"edges_existing,omitempty"`
+	// A secret that is always the same for this caller and store. A client keys
+	// a hash with it to give ids to items that have none: a second run then
+	// finds them, and nobody else can tell from an id what the item says. Send
+	// a request without items to get it.
+	IdKey         []byte `protobuf:"bytes,6,opt,name=id_key,json=idKey,proto3" json:"id_key,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1844,6 +1849,13 @@ func (x *ImportResponse) GetEdgesExisting() uint64 {
 		return x.EdgesExisting
 	}
 	return 0
+}
+
+func (x *ImportResponse) GetIdKey() []byte {
+	if x != nil {
+		return x.IdKey
+	}
+	return nil
 }
 
 type ExportRequest struct {
@@ -2076,13 +2088,14 @@ const file_abi_cortexv1_graph_proto_rawDesc = "" +
 	"\x04edge\x18\x02 \x01(\v2\x0f.cortex.v1.EdgeH\x00R\x04edgeB\x06\n" +
 	"\x04item\"6\n" +
 	"\rImportRequest\x12%\n" +
-	"\x05items\x18\x01 \x03(\v2\x0f.cortex.v1.ItemR\x05items\"\xbe\x01\n" +
+	"\x05items\x18\x01 \x03(\v2\x0f.cortex.v1.ItemR\x05items\"\xd5\x01\n" +
 	"\x0eImportResponse\x12\x14\n" +
 	"\x05items\x18\x01 \x01(\x04R\x05items\x12#\n" +
 	"\rnodes_created\x18\x02 \x01(\x04R\fnodesCreated\x12%\n" +
 	"\x0enodes_existing\x18\x03 \x01(\x04R\rnodesExisting\x12#\n" +
 	"\redges_created\x18\x04 \x01(\x04R\fedgesCreated\x12%\n" +
-	"\x0eedges_existing\x18\x05 \x01(\x04R\redgesExisting\"\x0f\n" +
+	"\x0eedges_existing\x18\x05 \x01(\x04R\redgesExisting\x12\x15\n" +
+	"\x06id_key\x18\x06 \x01(\fR\x05idKey\"\x0f\n" +
 	"\rExportRequest\"7\n" +
 	"\x0eExportResponse\x12%\n" +
 	"\x05items\x18\x01 \x03(\v2\x0f.cortex.v1.ItemR\x05items2\xf6\t\n" +

@@ -47,7 +47,7 @@ const (
 // PERMISSION_DENIED and names its audit record.
 type GraphServiceClient interface {
 	// CreateNode stores a node. Sent again with the same id and content, it
-	// answers with the stored node and changes nothing.
+	// gives the same answer and changes nothing.
 	CreateNode(ctx context.Context, in *CreateNodeRequest, opts ...grpc.CallOption) (*Node, error)
 	GetNode(ctx context.Context, in *GetNodeRequest, opts ...grpc.CallOption) (*Node, error)
 	UpdateNode(ctx context.Context, in *UpdateNodeRequest, opts ...grpc.CallOption) (*Node, error)
@@ -285,7 +285,7 @@ type GraphService_ExportClient = grpc.ServerStreamingClient[ExportResponse]
 // PERMISSION_DENIED and names its audit record.
 type GraphServiceServer interface {
 	// CreateNode stores a node. Sent again with the same id and content, it
-	// answers with the stored node and changes nothing.
+	// gives the same answer and changes nothing.
 	CreateNode(context.Context, *CreateNodeRequest) (*Node, error)
 	GetNode(context.Context, *GetNodeRequest) (*Node, error)
 	UpdateNode(context.Context, *UpdateNodeRequest) (*Node, error)

@@ -29,6 +29,9 @@ type Options struct {
 	Dir string
 	// URL selects a PostgreSQL database.
 	URL string
+	// MaxStaleness is how long a host on PostgreSQL stays Ready without word
+	// that it is current. It defaults to five seconds.
+	MaxStaleness time.Duration
 	// Ephemeral makes an empty store that is gone once it is closed.
 	Ephemeral bool
 	// ReadOnly opens an existing store and never changes it.
@@ -67,6 +70,7 @@ type Store struct {
 	ring atomic.Pointer[keyring.Ring]
 	// cluster is nil unless other hosts share the backend.
 	cluster *cluster
+	member  membership
 	// scratch is an ephemeral store's directory.
 	scratch string
 

@@ -54,7 +54,7 @@ func (b *Backend) write(ctx context.Context, fn func(backend.Writer) error) (inD
 		return false, err
 	}
 	t.queueWrites()
-	if t.rows.mirrored {
+	if t.rows.wake {
 		t.batch.Queue("NOTIFY " + channel)
 	}
 	b.commits.count++
@@ -78,7 +78,7 @@ func (b *Backend) beginWrite(ctx context.Context) (*tx, error) {
 		t.batch.Queue("SET LOCAL idle_in_transaction_session_timeout = '10s'")
 		t.batch.Queue("LOCK TABLE cortex.write_lock IN EXCLUSIVE MODE")
 		t.expectEpoch(b.epoch)
-		t.rows = newRowCache(&b.commits.habits)
+		t.rows = newRowCache(&b.commits.habits, b.opts.Wakes)
 		t.prefetch()
 		if err = t.send(); err == nil {
 			return t, nil

@@ -7,12 +7,12 @@ import (
 	"github.com/jackc/pgx/v5"
 )
 
-// channel carries word, and nothing more, of commits that hosts mirror.
+// channel carries word, and nothing more, of the commits that Options.Wakes picks.
 const channel = "cortex_changed"
 
-// Await returns when another commit may have changed a mirrored table, and
-// after wait at the latest. Messages get lost, so it is only ever a hint to
-// look. One goroutine at a time may call it.
+// Await returns when a commit may have woken it, and after wait at the latest.
+// Messages get lost, so it is only ever a hint to look. One goroutine at a time
+// may call it.
 func (b *Backend) Await(ctx context.Context, wait time.Duration) {
 	if b.listener == nil && b.listen(ctx) {
 		return // for what happened while nobody listened

@@ -28,10 +28,14 @@ const (
 
 // Options say how a database is opened.
 type Options struct {
-	// ReadOnly creates no schema and refuses Update.
+	// MustExist makes a database without the schema a fault.NotFound.
+	MustExist bool
+	// ReadOnly implies MustExist, and refuses Update.
 	ReadOnly bool
 	// Exclusive fails while anyone else has the store open, and keeps them out.
 	Exclusive bool
+	// Wakes picks the writes whose commit ends every host's Await.
+	Wakes func(backend.Write) bool
 }
 
 // Backend is a store in PostgreSQL.
@@ -51,8 +55,7 @@ type Backend struct {
 	listener *pgx.Conn
 }
 
-// Open connects, and creates the schema if it is not there. With ReadOnly, a
-// database without the schema is a fault.NotFound.
+// Open connects, and creates the schema if it is not there.
 func Open(ctx context.Context, url string, opts Options) (*Backend, error) {
 	config, err := parseURL(url)
 	if err != nil {

@@ -45,7 +45,7 @@ func (b *Backend) join(ctx context.Context) error {
 		err = checkServer(ctx, b.session.conn)
 	}
 	if err == nil {
-		b.epoch, err = openSchema(ctx, b.session.conn, !b.opts.ReadOnly)
+		b.epoch, err = openSchema(ctx, b.session.conn, !b.opts.ReadOnly && !b.opts.MustExist)
 	}
 	if err == nil {
 		return nil
@@ -155,13 +155,6 @@ func (b *Backend) Unlock(name string) {
 		_, err := s.conn.Exec(ctx, "SELECT pg_advisory_unlock($1, $2)", jobLocks, lockKey(name))
 		return err
 	})
-}
-
-// Holds reports whether this process had the lock when it last heard.
-func (b *Backend) Holds(name string) bool {
-	b.session.mu.Lock()
-	defer b.session.mu.Unlock()
-	return b.session.conn != nil && b.session.held[name]
 }
 
 func lockKey(name string) int32 {

@@ -59,7 +59,7 @@ func (s *Stage) use(ctx context.Context, fn func(*tx) error) error {
 	if s.t == nil {
 		return errStageClosed
 	}
-	s.t.ctx, s.t.rows = ctx, newRowCache(&habits{})
+	s.t.ctx, s.t.rows = ctx, newRowCache(&habits{}, nil)
 	return fn(s.t)
 }
 

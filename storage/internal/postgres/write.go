@@ -24,12 +24,13 @@ type rowCache struct {
 	habits *habits
 
 	wrote bool
-	// mirrored says that a table was written which other hosts keep in memory.
-	mirrored bool
+	// wake says that wakes, which may be nil, picked one of the writes.
+	wakes func(backend.Write) bool
+	wake  bool
 }
 
-func newRowCache(h *habits) *rowCache {
-	return &rowCache{known: map[rowKey][]byte{}, unsent: map[backend.Table]map[string]backend.Write{}, habits: h}
+func newRowCache(h *habits, wakes func(backend.Write) bool) *rowCache {
+	return &rowCache{known: map[rowKey][]byte{}, unsent: map[backend.Table]map[string]backend.Write{}, habits: h, wakes: wakes}
 }
 
 // Apply implements backend.Writer. However often it is called, the commit has
@@ -48,7 +49,7 @@ func (t *tx) Apply(writes []backend.Write) error {
 		}
 		c.unsent[w.Table][key] = w
 		c.known[rowKey{w.Table, key}] = w.Value
-		c.mirrored = c.mirrored || w.Table == backend.Objects || w.Table == backend.Boot
+		c.wake = c.wake || c.wakes != nil && c.wakes(w)
 		if err := t.grew(len(w.Key) + len(w.Value)); err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/cortex-host/cortex/internal/fault"
@@ -129,9 +130,11 @@ func TestADamagedFileIsAnError(t *testing.T) {
 		return data
 	}
 	overwrite := func(data []byte) []byte {
-		page := os.Getpagesize()
-		at := bytes.Index(data, []byte("00000777vvv")) / page * page
-		copy(data[at:], bytes.Repeat([]byte{0xa5}, 8*page))
+		for page := range slices.Chunk(data, os.Getpagesize()) {
+			if bytes.Contains(page, []byte("00000777vvv")) {
+				copy(page, bytes.Repeat([]byte{0xa5}, len(page)))
+			}
+		}
 		return data
 	}
 	clean, crashed := write(true), write(false)

@@ -47,13 +47,22 @@ func Passphrase(text string) RootKey {
 // KeyFromEnv reads CORTEX_ENCRYPTION_KEY, CORTEX_ENCRYPTION_KEY_FILE or
 // CORTEX_ENCRYPTION_PASSPHRASE. With none of them it returns the zero RootKey.
 func KeyFromEnv(getenv func(string) string) (RootKey, error) {
-	return keyFromEnv(getenv, "CORTEX_ENCRYPTION_")
+	return keyFromEnv(getenv, keyPrefix)
 }
 
 // NewKeyFromEnv is KeyFromEnv for the key that Rekey changes to, whose
 // variables start with CORTEX_NEW_ENCRYPTION_.
 func NewKeyFromEnv(getenv func(string) string) (RootKey, error) {
-	return keyFromEnv(getenv, "CORTEX_NEW_ENCRYPTION_")
+	return keyFromEnv(getenv, newKeyPrefix)
+}
+
+const (
+	keyPrefix    = "CORTEX_ENCRYPTION_"
+	newKeyPrefix = "CORTEX_NEW_ENCRYPTION_"
+)
+
+func keyVariables(prefix string) string {
+	return fmt.Sprintf("%[1]sKEY, %[1]sKEY_FILE or %[1]sPASSPHRASE", prefix)
 }
 
 func keyFromEnv(getenv func(string) string, prefix string) (RootKey, error) {
@@ -117,8 +126,11 @@ func parseKey(source, text string) (RootKey, error) {
 	return RootKey{keyring.KeyRoot(key), source}, nil
 }
 
-var errNoKey = fault.New(fault.FailedPrecondition,
-	"encryption is on, but there is no key: set CORTEX_ENCRYPTION_KEY, CORTEX_ENCRYPTION_KEY_FILE or CORTEX_ENCRYPTION_PASSPHRASE; for a new store, %s", makeOne)
+var (
+	errNoKey = fault.New(fault.FailedPrecondition,
+		"encryption is on, but there is no key: set %s; for a new store, %s", keyVariables(keyPrefix), makeOne)
+	errWrongKey = errors.New("wrong key")
+)
 
 // refusal explains why k does not open the keyring.
 func (k RootKey) refusal(cause error) error {
@@ -131,5 +143,5 @@ func (k RootKey) refusal(cause error) error {
 	case errors.Is(cause, keyring.ErrNeedsPassphrase):
 		remedy = fmt.Sprintf("%v, so set CORTEX_ENCRYPTION_PASSPHRASE instead", cause)
 	}
-	return fault.New(fault.FailedPrecondition, "wrong key: %s does not open this store; %s", k.source, remedy)
+	return fault.New(fault.FailedPrecondition, "%w: %s does not open this store; %s", errWrongKey, k.source, remedy)
 }

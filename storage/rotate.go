@@ -62,17 +62,17 @@ func (r *Reader) KeyStatus() (KeyStatus, error) {
 	}, err
 }
 
-// RotateKey adds a data key and returns its number. It seals from this commit
-// on, at every host, and older records move to it in the background.
-func (tx *Tx) RotateKey() (uint32, error) {
+// RotateKey adds a data key. It seals from this commit on, at every host, and
+// older records move to it in the background.
+func (tx *Tx) RotateKey() (KeyStatus, error) {
 	if tx.ring == nil {
-		return 0, errNotEncrypted
+		return KeyStatus{}, errNotEncrypted
 	}
 	ring, err := tx.ring.Rotate(tx.s.now())
 	if err != nil {
-		return 0, err
+		return KeyStatus{}, err
 	}
-	return ring.Current(), tx.setRing(ring)
+	return KeyStatus{Key: ring.Current(), CreatedAt: ring.Created(), OldKeys: ring.Len() - 1, Resealing: true}, tx.setRing(ring)
 }
 
 func (tx *Tx) setRing(ring *keyring.Ring) error {
@@ -135,11 +135,11 @@ func (s *Store) keysDue(ctx context.Context) (due bool, err error) {
 
 func (tx *Tx) tendKeys(ctx context.Context) error {
 	if g := tx.group; g.seals+g.sealed >= tx.s.opts.sealLimit {
-		key, err := tx.RotateKey()
+		status, err := tx.RotateKey()
 		if err != nil {
 			return err
 		}
-		return tx.recordKeyEvent(KeyEvent{Key: key})
+		return tx.recordKeyEvent(KeyEvent{Key: status.Key})
 	}
 	return tx.reseal(ctx)
 }

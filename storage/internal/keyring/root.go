@@ -4,6 +4,7 @@ import (
 	"crypto/hkdf"
 	"crypto/rand"
 	"crypto/sha256"
+	"crypto/subtle"
 	"errors"
 
 	"golang.org/x/crypto/argon2"
@@ -29,6 +30,11 @@ func PassphraseRoot(text string) Root {
 
 // IsZero reports whether r is neither key nor passphrase.
 func (r Root) IsZero() bool { return r.secret == nil }
+
+// Equal compares two Roots that are not zero.
+func (r Root) Equal(other Root) bool {
+	return r.passphrase == other.passphrase && subtle.ConstantTimeCompare(r.secret(), other.secret()) == 1
+}
 
 // KDF says how a Root becomes a key. It is not secret, and is stored as JSON
 // beside what that key protects.

@@ -16,6 +16,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
+
+	"github.com/cortex-host/cortex/abi/cortexv1"
 )
 
 // maxAnswer lifts gRPC's 4 MiB default, which a page of large bodies exceeds.
@@ -27,7 +29,8 @@ var ErrPlaintextToken = errors.New("a token would cross the network unencrypted"
 
 // Client is a connection to one host, as one caller. It is safe to share.
 type Client struct {
-	conn *grpc.ClientConn
+	conn  *grpc.ClientConn
+	graph cortexv1.GraphServiceClient
 }
 
 // An Option says who calls, or how to reach the host.
@@ -72,11 +75,9 @@ func Dial(addr string, options ...Option) (*Client, error) {
 	if !fitsHeader(s.token) {
 		return nil, errors.New("the token must be printable ASCII on one line")
 	}
-	transport := insecure.NewCredentials()
-	if s.tls != nil {
-		transport = credentials.NewTLS(s.tls)
-	} else if s.token != "" && !s.plaintext && !isLoopback(host) {
-		return nil, fmt.Errorf("%s: %w", addr, ErrPlaintextToken)
+	transport, err := s.transport(host)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", addr, err)
 	}
 	conn, err := grpc.NewClient("passthrough:///"+addr,
 		grpc.WithTransportCredentials(transport),
@@ -87,7 +88,7 @@ func Dial(addr string, options ...Option) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{conn: conn}, nil
+	return &Client{conn: conn, graph: cortexv1.NewGraphServiceClient(conn)}, nil
 }
 
 // Conn returns the connection, on which any generated stub calls as this
@@ -96,6 +97,16 @@ func (c *Client) Conn() *grpc.ClientConn { return c.conn }
 
 // Close ends the connection and the calls on it.
 func (c *Client) Close() error { return c.conn.Close() }
+
+func (s *settings) transport(host string) (credentials.TransportCredentials, error) {
+	if s.tls != nil {
+		return credentials.NewTLS(s.tls), nil
+	}
+	if s.token != "" && !s.plaintext && !isLoopback(host) {
+		return nil, ErrPlaintextToken
+	}
+	return insecure.NewCredentials(), nil
+}
 
 func (s *settings) unary(ctx context.Context, method string, req, reply any, conn *grpc.ClientConn, invoke grpc.UnaryInvoker, opts ...grpc.CallOption) error {
 	return invoke(s.withHeaders(ctx), method, req, reply, conn, opts...)

@@ -79,7 +79,7 @@ linters:
         plugins:
           files: ["${config-path}/plugins/**", "!$test"]
           list-mode: strict
-          allow: [$gostd, github.com/cortex-host/cortex/sdk$, github.com/cortex-host/cortex/plugins/]
+          allow: [$gostd, github.com/cortex-host/cortex/abi$, github.com/cortex-host/cortex/sdk$, github.com/cortex-host/cortex/plugins/]
         storage:
           files: ["${config-path}/storage/**", "!$test"]
           deny:

@@ -60,6 +60,9 @@ func (s *Store) startCluster(ctx context.Context) error {
 	if err := c.look(ctx); err != nil {
 		return err
 	}
+	if err := s.heartbeat(ctx); err != nil {
+		return err
+	}
 	ctx, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	c.running.Go(func() {
 		for ctx.Err() == nil {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/cortex-host/cortex/storage/internal/backend"
 	"github.com/cortex-host/cortex/storage/internal/keyring"
 	"github.com/cortex-host/cortex/storage/internal/postgres"
 )
@@ -27,7 +28,7 @@ type HostInfo struct {
 // Host is one of the hosts that serve a store.
 type Host struct {
 	HostInfo
-	// ID is new at each start, and empty on bbolt.
+	// ID is new at each start.
 	ID        string    `json:"-"`
 	StartedAt time.Time `json:"started_at"`
 	SeenAt    time.Time `json:"-"`
@@ -40,6 +41,7 @@ type Host struct {
 type membership struct {
 	// db is nil on bbolt, where a host is alone.
 	db      *postgres.Backend
+	id      uuid.UUID
 	started time.Time
 
 	mu       sync.Mutex
@@ -53,8 +55,20 @@ type membership struct {
 	saidWith         *keyring.Ring
 }
 
-// Announce puts this process in every host's Hosts. On PostgreSQL it calls
-// describe several times a second, from any goroutine, until the store closes.
+func newMembership(b backend.Backend, now time.Time) *membership {
+	m := &membership{id: uuid.New(), started: now, describe: func() HostInfo { return HostInfo{} }}
+	m.leads, m.turns = map[string]context.Context{}, map[string]chan struct{}{}
+	if db, shared := b.(*postgres.Backend); shared {
+		m.db, m.id = db, db.ID()
+	}
+	return m
+}
+
+// HostID returns this process's ID in Hosts.
+func (s *Store) HostID() string { return s.member.id.String() }
+
+// Announce sets what Hosts says of this process. On PostgreSQL it calls describe
+// several times a second, from any goroutine, until the store closes.
 func (s *Store) Announce(describe func() HostInfo) {
 	s.member.mu.Lock()
 	s.member.describe = describe
@@ -64,13 +78,10 @@ func (s *Store) Announce(describe func() HostInfo) {
 	}
 }
 
-// Hosts lists the hosts that are alive and have announced themselves, oldest first.
+// Hosts lists the processes that have the store open for writing, oldest first.
 func (s *Store) Hosts(ctx context.Context) ([]Host, error) {
-	var hosts []Host
-	if self, ok := s.self(); ok {
-		hosts = append(hosts, self)
-	}
-	db := s.member.db
+	hosts, db := []Host{s.self()}, s.member.db
+	hosts[0].SeenAt = s.now().UTC()
 	if db == nil {
 		return hosts, nil
 	}
@@ -96,12 +107,9 @@ func (s *Store) Hosts(ctx context.Context) ([]Host, error) {
 	return hosts, err
 }
 
-func (s *Store) self() (h Host, announced bool) {
-	m := &s.member
-	h = Host{StartedAt: m.started.UTC(), SeenAt: s.now().UTC(), Self: true}
-	if m.db != nil {
-		h.ID = m.db.ID().String()
-	}
+func (s *Store) self() Host {
+	m := s.member
+	h := Host{ID: s.HostID(), StartedAt: m.started.UTC(), Self: true}
 	m.mu.Lock()
 	describe := m.describe
 	for job, held := range m.leads {
@@ -110,20 +118,13 @@ func (s *Store) self() (h Host, announced bool) {
 		}
 	}
 	m.mu.Unlock()
-	if describe == nil {
-		return h, false
-	}
 	slices.Sort(h.Jobs)
 	h.HostInfo = describe()
-	return h, true
+	return h
 }
 
 func (s *Store) heartbeat(ctx context.Context) error {
-	self, announced := s.self()
-	if !announced {
-		return s.member.db.Heartbeat(ctx, nil)
-	}
-	info, err := json.Marshal(self)
+	info, err := json.Marshal(s.self())
 	if err != nil {
 		return err
 	}
@@ -133,14 +134,14 @@ func (s *Store) heartbeat(ctx context.Context) error {
 // sealHostInfo seals only what is new, because these seals are not counted
 // towards the key's limit.
 func (s *Store) sealHostInfo(info []byte) []byte {
-	ring, m := s.ring.Load(), &s.member
+	ring, m := s.ring.Load(), s.member
 	if ring == nil {
 		return info
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if ring != m.saidWith || !bytes.Equal(info, m.said) {
-		m.said, m.saidWith, m.saidSealed = info, ring, ring.Seal(hostPlace(m.db.ID()), info)
+		m.said, m.saidWith, m.saidSealed = info, ring, ring.Seal(hostPlace(m.id), info)
 	}
 	return m.saidSealed
 }

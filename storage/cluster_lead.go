@@ -13,7 +13,7 @@ var errLockLost = fault.New(fault.Unavailable, "this host lost its connection to
 // each run. The first to ask leads until it stops or loses the database. On
 // bbolt the answer is always yes.
 func (s *Store) Lead(ctx context.Context, job string) (bool, error) {
-	m := &s.member
+	m := s.member
 	held := context.Background()
 	if m.db != nil {
 		var err error
@@ -23,9 +23,6 @@ func (s *Store) Lead(ctx context.Context, job string) (bool, error) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.leads == nil {
-		m.leads = map[string]context.Context{}
-	}
 	m.leads[job] = held
 	return true, nil
 }
@@ -33,7 +30,7 @@ func (s *Store) Lead(ctx context.Context, job string) (bool, error) {
 // Exclusive waits until no other call for the same job runs on any host, and
 // then calls fn. If this host loses the database, fn's context ends.
 func (s *Store) Exclusive(ctx context.Context, job string, fn func(context.Context) error) error {
-	m := &s.member
+	m := s.member
 	turn := m.turn(job)
 	select {
 	case turn <- struct{}{}:
@@ -66,9 +63,6 @@ func (s *Store) Exclusive(ctx context.Context, job string, fn func(context.Conte
 func (m *membership) turn(job string) chan struct{} {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.turns == nil {
-		m.turns = map[string]chan struct{}{}
-	}
 	if m.turns[job] == nil {
 		m.turns[job] = make(chan struct{}, 1)
 	}

@@ -13,7 +13,6 @@ import (
 	"github.com/cortex-host/cortex/internal/fault"
 	"github.com/cortex-host/cortex/storage/internal/backend"
 	"github.com/cortex-host/cortex/storage/internal/bolt"
-	"github.com/cortex-host/cortex/storage/internal/postgres"
 )
 
 // storeFile is the bbolt file in the data directory.
@@ -77,7 +76,7 @@ func createStore(ctx context.Context, b backend.Backend, opts Options, secrets [
 }
 
 func newStore(b backend.Backend, opts Options) *Store {
-	shared, _ := b.(*postgres.Backend)
+	unwrapped := b
 	if opts.wrap != nil {
 		b = opts.wrap(b)
 	}
@@ -95,7 +94,7 @@ func newStore(b backend.Backend, opts Options) *Store {
 	}
 	return &Store{
 		backend: b, opts: opts, now: opts.Now, logger: opts.Logger,
-		member:  membership{db: shared, started: opts.Now()},
+		member:  newMembership(unwrapped, opts.Now()),
 		healing: make(chan struct{}, 1), rotating: make(chan struct{}, 1), stop: func() {},
 	}
 }

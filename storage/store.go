@@ -70,7 +70,7 @@ type Store struct {
 	ring atomic.Pointer[keyring.Ring]
 	// cluster is nil unless other hosts share the backend.
 	cluster *cluster
-	member  membership
+	member  *membership
 	// scratch is an ephemeral store's directory.
 	scratch string
 

@@ -21,17 +21,15 @@ func (b *Backend) ID() uuid.UUID { return b.id }
 
 // Heartbeat keeps the session, and so this process's locks, for another ten
 // seconds: from the first call on, the server ends a session that falls
-// silent. Unless info is nil, it also puts this process in Hosts.
+// silent. It also puts this process in Hosts.
 func (b *Backend) Heartbeat(ctx context.Context, info []byte) error {
 	return b.inSession(ctx, func(ctx context.Context, s *session) error {
 		batch := &pgx.Batch{}
 		batch.Queue("SET idle_session_timeout = '10s'")
-		if info != nil {
-			s.announced = true
-			batch.Queue("SELECT set_config('synchronous_commit', 'off', true)")
-			batch.Queue(`INSERT INTO cortex.hosts VALUES ($1, pg_backend_pid(), now(), $2)
+		s.announced = true
+		batch.Queue("SELECT set_config('synchronous_commit', 'off', true)")
+		batch.Queue(`INSERT INTO cortex.hosts VALUES ($1, pg_backend_pid(), now(), $2)
 				ON CONFLICT (id) DO UPDATE SET pid = pg_backend_pid(), seen_at = now(), info = $2`, [16]byte(b.id), info)
-		}
 		return s.conn.SendBatch(ctx, batch).Close()
 	})
 }

@@ -135,7 +135,7 @@ func TestAnOutageIsUnavailableAndPasses(t *testing.T) {
 	cluster.Stop(t)
 	for range 2 { // on a connection that died, then on none
 		_, readErr := get(t, b, "k")
-		for _, err := range []error{readErr, put(t, b, "k", "lost"), b.Heartbeat(t.Context(), nil)} {
+		for _, err := range []error{readErr, put(t, b, "k", "lost"), b.Heartbeat(t.Context(), []byte("me"))} {
 			wantFault(t, err, fault.Unavailable, "database is unavailable")
 			if strings.Contains(err.Error(), "127.0.0.1") {
 				t.Errorf("agents would learn the database's address from %q", err)
@@ -149,7 +149,7 @@ func TestAnOutageIsUnavailableAndPasses(t *testing.T) {
 	cluster.Resume(t)
 	wantValue(t, b, "k", "before")
 	must(t, put(t, b, "k", "after"))
-	must(t, b.Heartbeat(t.Context(), nil))
+	must(t, b.Heartbeat(t.Context(), []byte("me")))
 }
 
 func TestAStageReplacesAllOrNothing(t *testing.T) {
@@ -168,7 +168,7 @@ func TestAStageReplacesAllOrNothing(t *testing.T) {
 		wantValue(t, stage, "old", "")
 		must(t, put(t, stage, "new", "2"))
 		if commit {
-			wantFault(t, host.Heartbeat(t.Context(), nil), fault.Unavailable, "being restored")
+			wantFault(t, host.Heartbeat(t.Context(), []byte("me")), fault.Unavailable, "being restored")
 			must(t, stage.Commit(t.Context()))
 		}
 		must(t, errors.Join(stage.Close(), b.Close()))

@@ -30,8 +30,8 @@ func LogStreams() []string { return slices.Clone(logStreams[:]) }
 type LogEntry struct {
 	Stream string
 	// Record is a compact JSON object, before whose first member the log puts
-	// "seq". The log indexes id, time, actor.id, target, related and denied,
-	// where they come before outcome.
+	// "seq". The log indexes id, time, actor.id, principal, target, related and
+	// denied, where they come before outcome.
 	Record []byte
 }
 

@@ -13,7 +13,7 @@ func (r *Reader) dumpLog(stream string, from uint64, limit int) ([]LogRecord, er
 	q := LogQuery{Stream: stream, Span: LogSpan{max(from, 1), lastSeq}, Want: limit}
 	for {
 		records, rest, err := r.Log(q)
-		if q.Span = rest; len(records) > 0 || err != nil || rest.First > rest.Last {
+		if q.Span = rest; len(records) > 0 || err != nil || rest.Empty() {
 			return records, err
 		}
 	}

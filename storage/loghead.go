@@ -24,9 +24,11 @@ type streamHead struct {
 	pruned uint64
 }
 
-// LogSpan is the range of records that a stream holds. It is empty when First
-// is greater than Last.
+// LogSpan is the range of records that a stream holds, or a part of it.
 type LogSpan struct{ First, Last uint64 }
+
+// Empty reports whether the span holds no record.
+func (s LogSpan) Empty() bool { return s.First > s.Last }
 
 func (h *streamHead) span() LogSpan { return LogSpan{h.pruned + 1, h.size} }
 

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/google/uuid"
@@ -12,6 +13,14 @@ import (
 
 	"github.com/cortex-host/cortex/internal/rawjson"
 	"github.com/cortex-host/cortex/storage/internal/backend"
+)
+
+// A prune's record goes to StreamChanges with this operation and target, and
+// with LogPrune.FirstKept as details.first_kept. Verification accepts no stream
+// that starts later than the newest such record says.
+const (
+	LogPruneOperation = "audit.pruned"
+	LogPruneTarget    = "audit_log/retention"
 )
 
 // maxPrunedAttachments bounds one commit. Records themselves go a block or a
@@ -91,7 +100,7 @@ func (s *Store) planPrune(ctx context.Context, p *prunePlan, through uint64) err
 		return err
 	})
 	p.span, q.Span.Last = LogSpan{q.Span.First, q.Span.First - 1}, min(q.Span.Last, through)
-	for ; err == nil && q.Span.First <= q.Span.Last; q.Want = logBatch {
+	for ; err == nil && !q.Span.Empty(); q.Want = logBatch {
 		var records []LogRecord
 		err = s.View(ctx, func(r *Reader) (err error) {
 			records, q.Span, err = r.Log(q)
@@ -190,4 +199,25 @@ func (tx *Tx) keepLeaves(stream string, gone LogSpan) error {
 		tx.del(backend.LogHashes, logStateKey(keyLeaves, stream, first))
 	}
 	return nil
+}
+
+// recordedStart returns where a stream starts according to the newest record
+// of a prune. That record cannot itself be pruned without a newer one.
+func (r *Reader) recordedStart(head *logHead, stream string) (uint64, error) {
+	q := LogQuery{Stream: StreamChanges, Span: head.of(StreamChanges).span(), Target: LogPruneTarget, Descending: true, Want: 1}
+	for !q.Span.Empty() {
+		records, rest, err := r.Log(q)
+		if err != nil {
+			return 0, err
+		}
+		for _, record := range records {
+			if rawjson.String(rawjson.Field(record.Data, "operation")) == LogPruneOperation {
+				stated := rawjson.Field(rawjson.Field(rawjson.Field(record.Data, "details"), "first_kept"), stream)
+				first, _ := strconv.ParseUint(string(stated), 10, 61) // what it does not state was not pruned
+				return max(first, 1), nil
+			}
+		}
+		q.Span = rest
+	}
+	return 1, nil
 }

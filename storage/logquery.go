@@ -17,7 +17,7 @@ const (
 )
 
 // LogQuery selects records of a stream by what is indexed. Its conditions
-// combine, and a zero or nil one selects all.
+// combine, and a zero one selects all.
 type LogQuery struct {
 	Stream string
 	// Span is required; LogSpans gives the whole.
@@ -26,9 +26,10 @@ type LogQuery struct {
 	Since, Until time.Time
 	// IDSuffix is the end of a record's id. It uses the index if it has at
 	// least LogIDSuffix characters.
-	IDSuffix string
-	Actor    *string
-	Target   string
+	IDSuffix  string
+	Actor     string
+	Principal string
+	Target    string
 	// Node is the target, or one of the related nodes.
 	Node       string
 	Denied     bool
@@ -41,7 +42,7 @@ type LogQuery struct {
 // still to be searched. It may return none before that part is empty. The
 // records are the caller's to keep.
 func (r *Reader) Log(q LogQuery) (records []LogRecord, rest LogSpan, err error) {
-	if q.Span.First > q.Span.Last {
+	if q.Span.Empty() {
 		return nil, q.Span, nil
 	}
 	search := r.s.newLogSearch(q)
@@ -107,8 +108,11 @@ func (s *Store) newLogSearch(q LogQuery) *logSearch {
 	if len(q.IDSuffix) >= LogIDSuffix {
 		term(backend.LogID, q.IDSuffix[len(q.IDSuffix)-LogIDSuffix:])
 	}
-	if q.Actor != nil {
-		q.Actor = new(term(backend.LogActor, *q.Actor))
+	if q.Actor != "" {
+		q.Actor = term(backend.LogActor, q.Actor)
+	}
+	if q.Principal != "" {
+		q.Principal = term(backend.LogRelated, principalMark+q.Principal)[len(principalMark):]
 	}
 	if q.Target != "" {
 		q.Target = term(backend.LogTarget, q.Target)
@@ -132,8 +136,9 @@ func (s *logSearch) selects(record LogRecord) bool {
 		return true
 	}
 	e := readEnvelope(record.Data)
+	is := func(value []byte, wanted string) bool { return wanted == "" || wanted == string(value) }
 	return s.Since <= e.time && e.time <= s.Until && bytes.HasSuffix(e.id, []byte(q.IDSuffix)) &&
-		(q.Actor == nil || *q.Actor == string(e.actor)) && (q.Target == "" || q.Target == string(e.target)) &&
+		is(e.actor, q.Actor) && is(e.principal, q.Principal) && is(e.target, q.Target) &&
 		(q.Node == "" || e.touches(q.Node)) && (!q.Denied || e.denied)
 }
 

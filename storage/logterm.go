@@ -12,6 +12,9 @@ import (
 // LogIDSuffix is how many of an id's last characters are indexed.
 const LogIDSuffix = 8
 
+// principalMark tells a principal from the nodes among which it is indexed.
+const principalMark = "@"
+
 // maxTermSize keeps a term within what an SQL index takes.
 const maxTermSize = 256
 
@@ -19,7 +22,7 @@ const maxTermSize = 256
 // bytes themselves, so an index can always be rebuilt and checked. Its strings
 // are still escaped.
 type envelope struct {
-	id, actor, target []byte
+	id, actor, principal, target []byte
 	// related is a JSON array.
 	related []byte
 	time    int64
@@ -38,6 +41,8 @@ func readEnvelope(record []byte) (e envelope) {
 			}
 		case "actor":
 			e.actor = rawjson.Inside(rawjson.Field(value, "id"))
+		case "principal":
+			e.principal = rawjson.Inside(value)
 		case "target":
 			e.target = rawjson.Inside(value)
 		case "related":
@@ -78,6 +83,10 @@ func (t *logTerms) addRecord(e *envelope) {
 	t.add(backend.LogTarget, e.target)
 	for id := range rawjson.Elements(e.related) {
 		t.add(backend.LogRelated, rawjson.Inside(id))
+	}
+	if e.principal != nil {
+		var buf [64]byte
+		t.add(backend.LogRelated, append(append(buf[:0], principalMark...), e.principal...))
 	}
 	if e.denied {
 		t.add(backend.LogDenied, nil)

@@ -36,27 +36,46 @@ func problemAt(seq uint64, format string, args ...any) *LogProblem {
 	return &LogProblem{LogSpan{seq, seq}, fmt.Sprintf(format, args...)}
 }
 
-// VerifyLog checks every record of a stream, and its index entries, against the
-// head, and that the stream extends each kept checkpoint. It returns the span
-// that it checked, and a *LogProblem if the stream fails. It runs in short
-// transactions and constant memory, beside writers.
-func (s *Store) VerifyLog(ctx context.Context, stream string, kept []*Checkpoint) (LogSpan, error) {
-	for {
-		v := &logVerifier{stream: stream}
-		err := s.View(ctx, v.start)
-		for err == nil && v.built.size < v.head.size {
-			err = s.View(ctx, v.step)
+// LogReport is what verification found in one stream.
+type LogReport struct {
+	Stream string
+	// Span is what the stream should hold.
+	Span LogSpan
+	// Problem is nil if the stream is intact.
+	Problem *LogProblem
+}
+
+// VerifyLog checks every record and its index entries against the head, and
+// that each stream extends the kept checkpoints. It runs beside writers, in
+// short transactions and constant memory.
+func (s *Store) VerifyLog(ctx context.Context, kept []*Checkpoint) ([]LogReport, error) {
+	reports := make([]LogReport, len(logStreams))
+	for i, stream := range logStreams {
+		span, err := s.verifyStream(ctx, stream, kept)
+		for errors.Is(err, errPrunedMeanwhile) {
+			span, err = s.verifyStream(ctx, stream, kept)
 		}
-		if err == nil {
-			err = s.View(ctx, func(r *Reader) error { return v.finish(r, kept) })
-		}
+		problem, _ := errors.AsType[*LogProblem](err)
 		if fault.KindOf(err) == fault.DataLoss {
-			err = &LogProblem{Cause: err.Error()}
+			problem = &LogProblem{Cause: err.Error()}
+		} else if err != nil && problem == nil {
+			return nil, err
 		}
-		if !errors.Is(err, errPrunedMeanwhile) {
-			return v.head.span(), err
-		}
+		reports[i] = LogReport{stream, span, problem}
 	}
+	return reports, nil
+}
+
+func (s *Store) verifyStream(ctx context.Context, stream string, kept []*Checkpoint) (LogSpan, error) {
+	v := &logVerifier{stream: stream}
+	err := s.View(ctx, v.start)
+	for err == nil && v.built.size < v.head.size {
+		err = s.View(ctx, v.step)
+	}
+	if err == nil {
+		err = s.View(ctx, func(r *Reader) error { return v.finish(r, kept) })
+	}
+	return v.head.span(), err
 }
 
 // logVerifier builds a stream's tree again from its records.
@@ -77,8 +96,15 @@ func (v *logVerifier) start(r *Reader) error {
 		if err != nil {
 			return err
 		}
-		if len(blocks) > 0 && outside.First <= outside.Last {
+		if len(blocks) > 0 && !outside.Empty() {
 			return problemAt(max(blocks[0].First, outside.First), "it is outside the log's head: it was added, or the head was rolled back")
+		}
+	}
+	if v.head.pruned > 0 {
+		if first, err := r.recordedStart(head, v.stream); err != nil {
+			return err
+		} else if first <= v.head.pruned {
+			return problemAt(first, "it is missing, and no record tells of its being pruned")
 		}
 	}
 	v.built.size = v.head.pruned

@@ -36,7 +36,11 @@ func (e *encoder) record(r *Record) {
 	e.text(`,"actor":{"id":`, r.Who.ID)
 	e.text(`,"kind":`, string(kindOf(r.Who)))
 	e.texts(`,"roles":`, r.Who.Roles)
-	e.text(`},"operation":`, r.Operation)
+	e.raw("}")
+	if principal := r.Principal(); principal != r.Who.ID {
+		e.optional(`,"principal":`, principal)
+	}
+	e.text(`,"operation":`, r.Operation)
 	e.text(`,"target":`, r.Target)
 	if len(r.Related) > 0 {
 		e.raw(`,"related":[`)

@@ -35,6 +35,10 @@ type Log struct {
 
 	queue         *queue
 	writeFailures atomic.Uint64
+	presence      *presence
+	followers     followers
+	history       history
+	pruning       pruning
 	closing       sync.Once
 }
 
@@ -47,14 +51,43 @@ func Open(ctx context.Context, opts Options) (*Log, error) {
 	if l.logger == nil {
 		l.logger = hclog.NewNullLogger()
 	}
-	l.queue = startQueue(context.WithoutCancel(ctx), l.commitBatch)
+	sinks, err := l.openSinks(ctx, opts.Sinks)
+	if err != nil {
+		return nil, err
+	}
+	if l.presence, err = l.arrive(ctx); err != nil {
+		return nil, err
+	}
+	ctx = context.WithoutCancel(ctx)
+	l.queue = startQueue(ctx, l.commitBatch)
+	l.followers.start(ctx, sinks)
 	return l, nil
 }
 
-// Close writes what is queued, and refuses later decisions.
+// Close writes what is queued, gives the sinks a moment to catch up, and
+// refuses later decisions.
 func (l *Log) Close(ctx context.Context) (err error) {
-	l.closing.Do(func() { err = l.queue.close(ctx) })
+	l.closing.Do(func() {
+		err = l.queue.close(ctx)
+		l.followers.stop()
+		l.presence.leave(ctx, err == nil)
+	})
 	return err
+}
+
+// Stats is the state of a Log, for metrics.
+type Stats struct {
+	// Queued counts the answered decisions that are not on disk yet.
+	Queued uint64
+	// WriteFailures counts the failed commits of records that stand alone.
+	// Those that commit with a change are in the store's own Stats.
+	WriteFailures uint64
+	Sinks         []SinkStats
+}
+
+// Stats is cheap: it reads one row of the store, and only if there are sinks.
+func (l *Log) Stats() Stats {
+	return Stats{l.queue.depth(), l.writeFailures.Load(), l.sinkStats()}
 }
 
 // Ready is cheap, and fails while the log cannot be written.
@@ -101,7 +134,7 @@ var buffers = sync.Pool{New: func() any { return new([]byte) }}
 // writes to a store that has no Log.
 func (r *Record) Entry(now func() time.Time) storage.LogEntry {
 	if r.stamp(now); r.Stream == "" {
-		r.Stream = streamOf(r.Operation)
+		r.Stream = r.usualStream()
 	}
 	return storage.LogEntry{Stream: r.Stream, Record: r.appendJSON(make([]byte, 0, 640))}
 }
@@ -133,29 +166,11 @@ func (l *Log) commit(ctx context.Context, entries ...storage.LogEntry) error {
 // have taken effect, so a retry looks first.
 func (l *Log) commitBatch(ctx context.Context, entries []storage.LogEntry, retry bool) error {
 	if retry {
-		if written, err := l.holds(ctx, entries[0]); written || err != nil {
+		if _, err := l.stored(ctx, entries[0]); !errors.Is(err, storage.ErrNotFound) {
 			return unwritable(err)
 		}
 	}
 	return l.commit(ctx, entries...)
-}
-
-func (l *Log) holds(ctx context.Context, entry storage.LogEntry) (found bool, err error) {
-	rec, err := decode(entry.Stream, storage.LogRecord{Data: entry.Record})
-	if err != nil {
-		return false, err
-	}
-	err = l.store.View(ctx, func(r *storage.Reader) error {
-		spans, err := r.LogSpans()
-		q := storage.LogQuery{Stream: rec.Stream, Span: spans[rec.Stream], IDSuffix: rec.ID.String(), Since: rec.Time}
-		for err == nil && !found && q.Span.First <= q.Span.Last {
-			var records []storage.LogRecord
-			records, q.Span, err = r.Log(q)
-			found = len(records) > 0
-		}
-		return err
-	})
-	return found, err
 }
 
 func unwritable(cause error) error {

@@ -5,6 +5,7 @@
 package audit
 
 import (
+	"strconv"
 	"strings"
 	"time"
 
@@ -26,7 +27,7 @@ const (
 	opExported   = "audit.exported"
 	opCheckpoint = "audit.checkpointed"
 	opVerified   = "audit.verified"
-	opPruned     = "audit.pruned"
+	opPruned     = storage.LogPruneOperation
 	opGap        = "audit.gap"
 	opUpgraded   = "schema.upgraded"
 	opGranted    = "grant.created"
@@ -146,9 +147,43 @@ func (r *Record) Denied() bool {
 // Allowed reports whether the record tells of a decision to allow.
 func (r *Record) Allowed() bool { return r.Decision != nil && r.Decision.Allow }
 
-// streamOf returns the stream of a record that is not handed to Decided.
-func streamOf(operation string) string {
-	switch area, _, _ := strings.Cut(operation, "."); area {
+// Principal returns whom the record is about: the subject of its decision, who
+// may be another than the caller, or else its actor.
+func (r *Record) Principal() string {
+	if r.Decision != nil {
+		return r.Decision.Request.Subject.ID
+	}
+	return r.Who.ID
+}
+
+func (r *Record) principalType() string {
+	if r.Decision != nil {
+		return r.Decision.Request.Subject.Type
+	}
+	return string(kindOf(r.Who))
+}
+
+// context returns a text entry of a decision's context, such as the channel.
+func (r *Record) context(key string) string {
+	if r.Decision == nil {
+		return ""
+	}
+	value := r.Decision.Request.Context.Get(key)
+	if value.Kind() == abi.KindNumber {
+		return strconv.FormatFloat(value.Number(), 'f', -1, 64)
+	}
+	return value.Text()
+}
+
+// area returns the first part of the operation, such as "node".
+func (r *Record) area() string {
+	area, _, _ := strings.Cut(r.Operation, ".")
+	return area
+}
+
+// usualStream returns the stream of a record that is not handed to Decided.
+func (r *Record) usualStream() string {
+	switch r.area() {
 	case "grant":
 		return storage.StreamGrants
 	case "request":

@@ -9,7 +9,7 @@ const (
 	LogID      LogField = 1 // the last eight characters of the record's id
 	LogActor   LogField = 2
 	LogTarget  LogField = 3
-	LogRelated LogField = 4 // a node that the record touches beside its target
+	LogRelated LogField = 4 // a node or a subject that the record is also about
 	LogDenied  LogField = 5
 )
 

@@ -24,15 +24,15 @@ const (
 
 // Access is the [access] section. A running host applies changes to it.
 type Access struct {
-	Mode              string `toml:"mode"`
-	RolesFile         string `toml:"roles_file"`
-	DefaultCollection string `toml:"default_collection"`
-	Enforcement       string `toml:"enforcement"`
+	Mode              string `toml:"mode" json:"mode"`
+	RolesFile         string `toml:"roles_file" json:"roles_file"`
+	DefaultCollection string `toml:"default_collection" json:"default_collection"`
+	Enforcement       string `toml:"enforcement" json:"enforcement"`
 	// EnforceOnly, unless empty, lists the collections in which denials hold;
 	// the rest are monitored.
-	EnforceOnly []string    `toml:"enforce_only"`
-	Namespaces  []Namespace `toml:"namespaces"`
-	Lifecycle   Lifecycle   `toml:"lifecycle"`
+	EnforceOnly []string    `toml:"enforce_only" json:"enforce_only"`
+	Namespaces  []Namespace `toml:"namespaces" json:"namespaces"`
+	Lifecycle   Lifecycle   `toml:"lifecycle" json:"lifecycle"`
 }
 
 // Namespace is one [[access.namespaces]], and as JSON an entry in the config

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"path/filepath"
 
 	"github.com/cortex-host/cortex/internal/fault"
@@ -26,8 +27,9 @@ type Config struct {
 	Security  Security  `toml:"security"`
 	Storage   Storage   `toml:"storage"`
 
-	// Path is the file that Load read, which the host then watches. It is
-	// empty after Parse and Default.
+	// Path is the file that Load read, and is empty after Parse and Default.
+	// While it is set, the host takes Access, Retention and each slot's module
+	// and config from that file, and follows its changes.
 	Path string `toml:"-"`
 }
 
@@ -56,6 +58,9 @@ func Load(path string) (*Config, error) {
 	c, err := Parse(path, data)
 	if err != nil {
 		return nil, err
+	}
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return c, nil // a pipe cannot be read again
 	}
 	if c.Path, err = filepath.Abs(path); err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)

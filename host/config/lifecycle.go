@@ -9,16 +9,16 @@ import (
 // Lifecycle is [access.lifecycle]: the state graph of one collection. States
 // are in upper case and verbs in lower case.
 type Lifecycle struct {
-	Collection string `toml:"collection"`
-	Initial    string `toml:"initial"`
+	Collection string `toml:"collection" json:"collection"`
+	Initial    string `toml:"initial" json:"initial"`
 	// Transitions, by verb, replace the default ones as a whole.
-	Transitions map[string]Transition `toml:"transitions"`
+	Transitions map[string]Transition `toml:"transitions" json:"transitions"`
 }
 
 // Transition moves a node from any of some states to another.
 type Transition struct {
-	From []string `toml:"from"`
-	To   string   `toml:"to"`
+	From []string `toml:"from" json:"from"`
+	To   string   `toml:"to" json:"to"`
 }
 
 // builtinActions cannot be verbs: the right to one would grant the other.

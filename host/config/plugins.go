@@ -4,6 +4,9 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/cortex-host/cortex/abi"
+	"github.com/cortex-host/cortex/internal/stock"
 )
 
 // Plugins is the [plugins] section.
@@ -37,17 +40,19 @@ type Slot struct {
 
 // SandboxLimits is [plugins.<slot>.limits]. A 0 leaves the sandbox's default.
 type SandboxLimits struct {
-	ModuleSize Size     `toml:"module_size"`
-	Memory     Size     `toml:"memory"`
-	TableSize  uint32   `toml:"table_size"`
-	Fuel       int64    `toml:"fuel"`
-	Deadline   Duration `toml:"deadline"`
-	AnswerSize Size     `toml:"answer_size"`
-	Instances  int      `toml:"instances"`
+	ModuleSize    Size     `toml:"module_size"`
+	Memory        Size     `toml:"memory"`
+	TableSize     int64    `toml:"table_size"`
+	Fuel          int64    `toml:"fuel"`
+	Deadline      Duration `toml:"deadline"`
+	SetupFuel     int64    `toml:"setup_fuel"`
+	SetupDeadline Duration `toml:"setup_deadline"`
+	AnswerSize    Size     `toml:"answer_size"`
+	Instances     int      `toml:"instances"`
 }
 
 func defaultPlugins() Plugins {
-	return Plugins{PollInterval: Duration(2 * time.Second), SettleTime: Duration(time.Second)}
+	return Plugins{PollInterval: Duration(2 * time.Second), SettleTime: Duration(2 * time.Second)}
 }
 
 func (p *Plugins) check(k *checker, c *Config) {
@@ -64,9 +69,9 @@ func (p *Plugins) check(k *checker, c *Config) {
 	k.path(&p.CacheDir)
 	k.positive("plugins.poll_interval", p.PollInterval)
 	k.positive("plugins.settle_time", p.SettleTime)
-	p.Namespace.check(k, "plugins.namespace")
-	p.RBAC.check(k, "plugins.rbac")
-	p.Eviction.check(k, "plugins.eviction")
+	p.Namespace.check(k, abi.SlotNamespace)
+	p.RBAC.check(k, abi.SlotRBAC)
+	p.Eviction.check(k, abi.SlotEviction)
 	if p.Namespace.Config != "" && len(c.Access.Namespaces) > 0 {
 		k.failf("plugins.namespace.config", "would be used in place of [[access.namespaces]]: keep only one of the two")
 	}
@@ -75,16 +80,19 @@ func (p *Plugins) check(k *checker, c *Config) {
 	}
 }
 
-func (s *Slot) check(k *checker, key string) {
+func (s *Slot) check(k *checker, slot abi.Slot) {
+	key := "plugins." + string(slot)
 	if s.Module = strings.TrimSpace(s.Module); strings.ContainsAny(s.Module, `./\`) {
 		k.path(&s.Module)
-	} else {
-		s.Module = fold(s.Module)
+	} else if s.Module != "" {
+		k.word(key+".module", &s.Module, stock.Policies(slot)...)
 	}
 	if s.Policy != "" && !filepath.IsAbs(s.Module) {
 		k.failf(key+".policy", "picks a policy in a module file: name a stock policy with module alone")
 	}
 	k.path(&s.Config)
+	k.atLeast(key+".limits.table_size", float64(s.Limits.TableSize), 0)
 	k.atLeast(key+".limits.fuel", float64(s.Limits.Fuel), 0)
+	k.atLeast(key+".limits.setup_fuel", float64(s.Limits.SetupFuel), 0)
 	k.atLeast(key+".limits.instances", float64(s.Limits.Instances), 0)
 }

@@ -4,35 +4,38 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/cortex-host/cortex/abi"
+	"github.com/cortex-host/cortex/internal/stock"
 )
 
 // Retention is the [retention] section. A running host applies changes to it.
 type Retention struct {
-	SweepInterval Duration `toml:"sweep_interval"`
+	SweepInterval Duration `toml:"sweep_interval" json:"sweep_interval"`
 	// DefaultTTLDays holds for kinds that ByKind lacks; 0 keeps for ever.
-	DefaultTTLDays Days `toml:"default_ttl_days"`
+	DefaultTTLDays Days `toml:"default_ttl_days" json:"default_ttl_days"`
 	// ByKind has lower-case keys.
-	ByKind map[string]Days `toml:"by_kind"`
+	ByKind map[string]Days `toml:"by_kind" json:"by_kind"`
 	// GraceDays is how long a soft-deleted node stays; with 0 the next sweep removes it.
-	GraceDays Days      `toml:"grace_days"`
-	MaxNodes  MaxNodes  `toml:"max_nodes"`
-	EdgeDecay EdgeDecay `toml:"edge_decay"`
+	GraceDays Days      `toml:"grace_days" json:"grace_days"`
+	MaxNodes  MaxNodes  `toml:"max_nodes" json:"max_nodes"`
+	EdgeDecay EdgeDecay `toml:"edge_decay" json:"edge_decay"`
 }
 
 // MaxNodes is [retention.max_nodes].
 type MaxNodes struct {
 	// Limit caps the live nodes; 0 is no cap.
-	Limit int64 `toml:"limit"`
+	Limit int64 `toml:"limit" json:"limit"`
 	// Strategy names a stock policy of the eviction slot.
-	Strategy string `toml:"strategy"`
+	Strategy string `toml:"strategy" json:"strategy"`
 }
 
 // EdgeDecay is [retention.edge_decay].
 type EdgeDecay struct {
 	// HalfLife is the time in which a weight halves; 0 is no decay.
-	HalfLife Duration `toml:"half_life"`
+	HalfLife Duration `toml:"half_life" json:"half_life"`
 	// PruneBelow is the weight under which a decayed edge is removed.
-	PruneBelow float64 `toml:"prune_below"`
+	PruneBelow float64 `toml:"prune_below" json:"prune_below"`
 }
 
 // TTL returns how long nodes of a kind live, 0 being for ever, and whether
@@ -74,7 +77,7 @@ func (r *Retention) check(k *checker) {
 		r.ByKind[kind] = given[name]
 	}
 	k.atLeast("retention.max_nodes.limit", float64(r.MaxNodes.Limit), 0)
-	r.MaxNodes.Strategy = fold(r.MaxNodes.Strategy)
+	k.word("retention.max_nodes.strategy", &r.MaxNodes.Strategy, stock.Policies(abi.SlotEviction)...)
 	if below := r.EdgeDecay.PruneBelow; below < 0 || below >= 1 {
 		k.failf("retention.edge_decay.prune_below", "must be at least 0 and less than 1, not %v", below)
 	}

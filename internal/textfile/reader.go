@@ -8,6 +8,7 @@ import (
 	"bytes"
 	"io"
 	"os"
+	"regexp"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -98,11 +99,11 @@ func (*lineEnds) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err err
 
 // ReadFile returns a file's bytes as they are, unless there are over limit.
 func ReadFile(path string, limit int64) ([]byte, error) {
-	f, err := os.Open(path) //nolint:gosec // the user names the file
+	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	defer func() { _ = f.Close() }()
+	defer f.Close()
 	if info, err := f.Stat(); err == nil && info.Size() > limit {
 		return nil, tooLarge(path, limit)
 	}
@@ -143,5 +144,15 @@ func Text(name string, data []byte) ([]byte, error) {
 		}
 		line++
 	}
+	if body := bytes.TrimSpace(text); beginMark.Match(body) && !endMark.Match(body[bytes.LastIndexByte(body, '\n')+1:]) {
+		return nil, errorAt(name, line-1, `the file starts with "# cortex:begin" but its last line is not "# cortex:end", so it was not written to its end`)
+	}
 	return text, nil
 }
+
+// Half of a TOML or YAML file often parses. These optional comments are the
+// only sure way to tell it from the whole.
+var (
+	beginMark = regexp.MustCompile(`(?i)\A#[ \t]*cortex:begin\b`)
+	endMark   = regexp.MustCompile(`(?i)\A\s*#\s*cortex:end\z`)
+)

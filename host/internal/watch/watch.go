@@ -41,6 +41,7 @@ type Watcher struct {
 	files   map[string]*sighting
 	notices *notifier
 	writers *writers
+	started bool
 }
 
 // sighting is a state of a file and when it was first seen.
@@ -88,6 +89,9 @@ func (w *Watcher) Read(path string, limit int64) *File {
 	seen := w.files[path]
 	if seen == nil || seen.sum != f.Sum || !seen.modified.Equal(modified) {
 		seen = &sighting{sum: f.Sum, modified: modified, since: now}
+		if !w.started {
+			seen.since = w.firstSeen(f, modified, now)
+		}
 		w.files[path] = seen
 	}
 	seen.read = true
@@ -95,8 +99,18 @@ func (w *Watcher) Read(path string, limit int64) *File {
 	return f
 }
 
+// firstSeen dates a file in the first round, which has no earlier look to
+// compare with and should not delay every start.
+func (w *Watcher) firstSeen(f *File, modified, now time.Time) time.Time {
+	if f.Closed || f.Err != nil {
+		return now.Add(-w.settle)
+	}
+	return now.Add(-min(w.settle, max(0, now.Sub(modified))))
+}
+
 // EndRound forgets the files that were not read since the last EndRound.
 func (w *Watcher) EndRound() {
+	w.started = true
 	for path, seen := range w.files {
 		if !seen.read {
 			delete(w.files, path)
@@ -105,17 +119,6 @@ func (w *Watcher) EndRound() {
 		}
 		seen.read = false
 	}
-}
-
-// Peek reads a file once, with no history to tell whether it has settled. Its
-// Wait is what remains of settle since the file's own time of change.
-func Peek(path string, limit int64, settle time.Duration) *File {
-	f := &File{Path: path}
-	modified, err := f.read(limit)
-	if f.Err = err; err == nil {
-		f.Sum, f.Wait = sha256.Sum256(f.Data), min(settle, max(0, settle-time.Since(modified)))
-	}
-	return f
 }
 
 func (f *File) read(limit int64) (modified time.Time, err error) {

@@ -113,6 +113,7 @@ func (s *Store) fill(ctx context.Context, g *group, w backend.Writer) error {
 
 func (s *Store) newTx(g *group) *Tx {
 	tx := &Tx{Reader: Reader{s: s, b: g.w, ring: g.ring}, w: g.w, group: g, rows: map[string]row{}}
+	tx.writes = make([]backend.Write, 0, 12) // A node with a few tags.
 	tx.tx = tx
 	return tx
 }

@@ -61,7 +61,7 @@ func (r *Reader) EdgesOf(node uuid.UUID, direction Direction, after uuid.UUID, l
 	if direction != Outgoing {
 		terms = append(terms, r.s.keyedTerm(termTo, string(node[:])))
 	}
-	l := lookup{backend.EdgeIndex, backend.Edges, [][]backend.Term{terms}, idsAfter(after, 0), limit}
+	l := lookup{index: backend.EdgeIndex, table: backend.Edges, groups: [][]backend.Term{terms}, span: idsAfter(after, 0), limit: limit}
 	return search(r, l, decodeEdge, func(e *Edge) bool {
 		return (direction != Incoming && e.From == node) || (direction != Outgoing && e.To == node)
 	})

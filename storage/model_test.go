@@ -148,7 +148,7 @@ func (m *graphModel) selected(q NodeQuery) []Node {
 func (m *graphModel) compareQuery(r *Reader) (matched int) {
 	q := NodeQuery{
 		Kind: oneOf(m, "", "", "a"), Tags: oneOf(m, nil, m.tags()), Collection: oneOf(m, "", "", "b"), Owner: oneOf(m, "", "", "a"),
-		Namespaces:   oneOf(m, nil, nil, []string{}, []string{""}, []string{"b", "", "b", "z"}),
+		Namespaces:   oneOf(m, nil, nil, []string{}, []string{""}, []string{"b", "", "b", "z"}, []string{"v", "w", "x", "y", "a"}),
 		CreatedAfter: oneOf(m, time.Time{}, time.Time{}, m.time()), CreatedBefore: oneOf(m, time.Time{}, time.Time{}, m.time()),
 		Deleted: m.IntN(4) == 0, Descending: m.IntN(2) == 0, Limit: m.IntN(4),
 	}

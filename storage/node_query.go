@@ -63,8 +63,11 @@ func (s *Store) nodeTerm(deleted bool, kind byte, text string) backend.Term {
 func (s *Store) nodeIndexKeys(h *Header) [][]byte {
 	keys := make([][]byte, 0, 5+len(h.Tags))
 	position := h.Cursor().position()
+	all := make([]byte, 0, cap(keys)*(backend.TermSize+len(position)))
 	add := func(kind byte, text string) {
-		keys = append(keys, backend.IndexKey(s.nodeTerm(!h.DeletedAt.IsZero(), kind, text), position))
+		start := len(all)
+		all = append(binary.BigEndian.AppendUint64(all, uint64(s.nodeTerm(!h.DeletedAt.IsZero(), kind, text))), position...)
+		keys = append(keys, all[start:len(all):len(all)])
 	}
 	add(termAll, "")
 	add(termKind, h.Kind)
@@ -149,13 +152,23 @@ func (q *NodeQuery) selects(h *Header) bool {
 		(q.Namespaces == nil || slices.Contains(q.Namespaces, h.Namespace))
 }
 
+// manyNamespaces is the number above which it is cheaper to look at a header
+// than to seek its position in each namespace's index.
+const manyNamespaces = 4
+
 // Headers returns the headers that q selects, ordered by creation time and id.
 // A page shorter than q.Limit is the last.
 func (r *Reader) Headers(q NodeQuery) ([]Header, error) {
 	if q.Namespaces != nil && len(q.Namespaces) == 0 {
 		return nil, nil
 	}
-	return search(r, lookup{backend.NodeIndex, backend.Headers, r.s.nodeGroups(&q), q.span(), q.Limit}, decodeHeader, q.selects)
+	l := lookup{index: backend.NodeIndex, table: backend.Headers, groups: r.s.nodeGroups(&q), span: q.span(), limit: q.Limit}
+	if len(q.Namespaces) > manyNamespaces && len(l.groups) > 1 {
+		q := q
+		q.Namespaces = nil
+		l.loose = r.s.nodeGroups(&q)
+	}
+	return search(r, l, decodeHeader, q.selects)
 }
 
 // Nodes adds their bodies to headers that this Reader returned.

@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"cmp"
 	"reflect"
 	"testing"
 	"time"
@@ -18,6 +19,27 @@ func TestAListLongerThanOneBatchIsWhole(t *testing.T) {
 		got := mustView(t, s, func(r *Reader) ([]Header, error) { return r.Headers(q) })
 		if want := map[bool]int{true: 1100, false: q.Limit}[q.Limit == 0]; len(got) != want {
 			t.Errorf("%+v gave %d nodes, want %d", q, len(got), want)
+		}
+	}
+}
+
+func TestAFewReadableNodesAreFoundAmongMany(t *testing.T) {
+	s := opened(t, Options{Ephemeral: true})
+	commit(t, s, func(tx *Tx) (err error) {
+		for i := 0; i < 300 && err == nil; i++ {
+			n := sampleNode(i)
+			if i < 10 || i%50 == 0 {
+				n.Namespace = "mine"
+			}
+			err = tx.PutNode(n)
+		}
+		return err
+	})
+	for limit, last := range map[int]int{3: 2, 12: 100, 0: 250} {
+		q := NodeQuery{Kind: "fact", Namespaces: []string{"a", "b", "c", "d", "mine"}, Limit: limit}
+		got := mustView(t, s, func(r *Reader) ([]Header, error) { return r.Headers(q) })
+		if len(got) != cmp.Or(limit, 15) || got[len(got)-1].ID != sampleNode(last).ID {
+			t.Errorf("limit %d gave %d nodes, up to %s", limit, len(got), got[len(got)-1].ID)
 		}
 	}
 }

@@ -1,6 +1,9 @@
 package storage
 
 import (
+	"bytes"
+	"slices"
+
 	"github.com/google/uuid"
 
 	"github.com/cortex-host/cortex/storage/internal/backend"
@@ -80,24 +83,22 @@ func (tx *Tx) stage(w backend.Write) {
 	tx.rows[string(place)] = row{plain: w.Value, write: n}
 }
 
-// reindex moves a position from the terms that it had to those that it has.
+// reindex moves a record from the index keys that it had to those that it has.
+// No point read needs them, so they stay out of rows.
 func (tx *Tx) reindex(table backend.Table, before, after [][]byte) {
-	kept := make(map[string]bool, len(before))
-	for _, key := range before {
-		kept[string(key)] = false
-	}
-	for _, key := range after {
-		if _, had := kept[string(key)]; had {
-			kept[string(key)] = true
-		} else {
-			tx.put(table, key, nil)
+	differ := func(keys, others [][]byte, remove bool) {
+		for i, key := range keys {
+			// Both lists are in the same order, so most keys are found at once.
+			if i < len(others) && bytes.Equal(key, others[i]) {
+				continue
+			}
+			if !slices.ContainsFunc(others, func(other []byte) bool { return bytes.Equal(key, other) }) {
+				tx.writes = append(tx.writes, backend.Write{Table: table, Key: key, Delete: remove})
+			}
 		}
 	}
-	for _, key := range before {
-		if !kept[string(key)] {
-			tx.del(table, key)
-		}
-	}
+	differ(before, after, true)
+	differ(after, before, false)
 }
 
 // Prefetch reads the headers of nodes, and edges, all at once. It changes no

@@ -53,7 +53,7 @@ type Reader interface {
 // in the transaction.
 type Writer interface {
 	Reader
-	// Apply carries out writes, no two of which have the same table and key.
+	// Apply carries out writes in order.
 	Apply(writes []Write) error
 	LogWriter
 }

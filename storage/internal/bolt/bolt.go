@@ -1,15 +1,16 @@
 // Package bolt is the embedded backend: one bbolt file.
 //
 // A node's commit touches a dozen trees, and bbolt rewrites a path of pages in
-// each. So a commit only appends its writes to a journal bucket and to an
-// overlay in memory, which readers lay over the trees. When the overlay has
-// grown, one commit merges it into the trees in key order and empties the
-// journal. Either way a commit is a single bbolt transaction.
+// each. So a commit only appends its writes to a journal inside the file and to
+// an overlay in memory, which readers lay over the trees. When either is full,
+// one bbolt transaction merges the overlay into the trees in key order and
+// empties the journal.
 //
 // It imports bbolt, package backend and package fault.
 package bolt
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,9 +32,13 @@ type DB struct {
 	current atomic.Pointer[snapshot]
 
 	// writer is held from the start of a write until its snapshot is current.
-	writer sync.Mutex
-	wrote  bool
-	closed bool
+	writer  sync.Mutex
+	journal journal
+	buf     []byte
+	// mustMerge is set after opening and after a failure, when it is not known
+	// how much of the last commit is on the disk. Only a merge builds on none of it.
+	mustMerge bool
+	closed    bool
 }
 
 // snapshot is the overlay as one commit left it.
@@ -91,65 +96,62 @@ func (d *DB) Update(ctx context.Context, fn func(backend.Writer) error) error {
 
 func (d *DB) update(mergeAfter int, fn func(backend.Writer) error) error {
 	if d.current.Load().err != nil {
-		if err := d.reload(); err != nil {
+		if err := d.reload(true); err != nil {
 			return err
 		}
 	}
-	btx, err := d.db.Begin(true)
+	btx, err := d.db.Begin(false)
 	if err != nil {
 		return unavailable(err)
 	}
 	t := &tx{btx: btx, snapshot: *d.current.Load()}
 	t.commit++
 	defer t.undo()
-
-	committing := false
-	err = t.run(func() error {
-		if err := fn(t); err != nil {
-			return err
-		}
-		if t.refused != nil {
-			return t.refused
-		}
-		merge := t.overlay.size > mergeAfter
-		if !merge && len(t.written) == 0 {
-			return nil
-		}
-		committing, t.inFile = true, true
-		return d.commit(t, merge)
-	})
-	if err != nil && committing {
-		// Only the file knows whether a commit that failed late took effect.
-		_ = d.reload() // Its error stays in the snapshot.
+	if err := cmp.Or(t.run(func() error { return fn(t) }), t.refused); err != nil {
+		return err
 	}
-	return err
+	switch {
+	case len(t.written) == 0 && mergeAfter >= 0:
+		return nil
+	case d.mustMerge || t.overlay.size > mergeAfter:
+		return d.merge(t, d.journal.size)
+	}
+	d.buf = d.journal.encode(d.buf, t.written)
+	if d.journal.used+len(d.buf) > d.journal.size {
+		return d.merge(t, min(max(2*d.journal.size, 4*len(d.buf), minJournal), maxJournal))
+	}
+	return d.append(t)
 }
 
-func (d *DB) commit(t *tx, merge bool) error {
-	next, write := t.snapshot, t.appendJournal
-	if merge {
-		next, write = snapshot{overlay: newOverlay()}, t.merge
-		t.overlay.mergedBy.Store(int64(t.btx.ID()))
+// append commits d.buf, which holds t's writes, to the journal.
+func (d *DB) append(t *tx) error {
+	_, err := d.file.WriteAt(d.buf, d.journal.offset+int64(d.journal.used))
+	if err == nil && !d.db.NoSync {
+		err = d.db.Sync()
 	}
-	if err := write(); err != nil {
+	if err != nil {
+		d.mustMerge = true
 		return unavailable(err)
 	}
-	if err := t.btx.Commit(); err != nil {
-		return unavailable(err)
-	}
-	t.written, d.wrote = nil, true
-	d.publish(&next)
+	d.journal.used += len(d.buf)
+	t.written = nil
+	d.publish(&snapshot{overlay: t.overlay, commit: t.commit})
 	return nil
 }
 
-// reload builds a new overlay from the journal.
-func (d *DB) reload() error {
+// reload starts a new overlay: an empty one, or else with what the journal has.
+func (d *DB) reload(replay bool) error {
 	next := &snapshot{overlay: newOverlay()}
 	if btx, err := d.db.Begin(false); err != nil {
 		next.err = unavailable(err)
 	} else {
-		t := &tx{btx: btx, snapshot: *next, inFile: true}
-		next.err = t.run(t.replayJournal)
+		t := &tx{btx: btx, inFile: true}
+		next.err = t.run(func() error {
+			if d.journal = findJournal(btx); !replay {
+				return nil
+			}
+			return d.journal.replay(d.file, next.overlay)
+		})
 	}
 	d.publish(next)
 	return next.err
@@ -171,15 +173,13 @@ func (d *DB) Close() error {
 		return nil
 	}
 	d.closed = true
-	var err error
-	if d.wrote {
-		// Storing the free list spares the next start a walk over every page.
-		// If this commit fails, as on a full disk, the journal has it all.
-		d.db.NoFreelistSync = false
+	if !d.mustMerge && d.journal.used > 0 {
+		// If this fails, as on a full disk, the journal has it all.
 		_ = d.update(-1, func(backend.Writer) error { return nil })
-		if d.db.NoSync {
-			err = d.db.Sync()
-		}
+	}
+	var err error
+	if d.db.NoSync {
+		err = d.db.Sync()
 	}
 	return errors.Join(err, d.db.Close())
 }

@@ -79,7 +79,9 @@ func count(t *testing.T, d *DB) (n int, err error) {
 func TestReadOnlySeesTheJournalAndChangesNothing(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "db")
 	d := mustOpen(t, path, Options{})
-	must(t, fill(t, d, 0, 10))
+	for i := range 10 {
+		must(t, fill(t, d, i, i+1))
+	}
 	must(t, crashing{d}.Close())
 	before, err := os.ReadFile(path)
 	must(t, err)
@@ -96,10 +98,45 @@ func TestReadOnlySeesTheJournalAndChangesNothing(t *testing.T) {
 	}
 }
 
+func TestATornCommitIsLostWholeAndNeverReturns(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "db")
+	d := mustOpen(t, path, Options{})
+	must(t, errors.Join(fill(t, d, 0, 1), fill(t, d, 1, 2), fill(t, d, 2, 3), fill(t, d, 3, 100)))
+	// The last page of the last commit never reached the disk.
+	_, err := d.file.WriteAt(make([]byte, d.journal.align), d.journal.offset+int64(d.journal.used-d.journal.align))
+	must(t, errors.Join(err, crashing{d}.Close()))
+	for want := 3; want < 9; want += 2 {
+		d = mustOpen(t, path, Options{})
+		if n, err := count(t, d); n != want || err != nil {
+			t.Fatalf("%d rows, %v; want %d", n, err, want)
+		}
+		must(t, errors.Join(fill(t, d, 100+want, 101+want), fill(t, d, 101+want, 102+want), crashing{d}.Close()))
+	}
+}
+
+func TestAfterAFailedWriteOnlyAMergeCommits(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "db")
+	d := mustOpen(t, path, Options{})
+	must(t, errors.Join(fill(t, d, 0, 1), fill(t, d, 1, 2), fill(t, d, 2, 3)))
+	unwritable, err := os.Open(path)
+	must(t, err)
+	defer unwritable.Close()
+	file, epoch := d.file, d.journal.epoch
+	d.file = unwritable
+	if err := fill(t, d, 3, 4); fault.KindOf(err) != fault.Unavailable {
+		t.Fatalf("Update = %v", err)
+	}
+	d.file = file
+	must(t, fill(t, d, 4, 5))
+	if n, err := count(t, d); n != 4 || err != nil || d.journal.epoch == epoch {
+		t.Fatalf("%d rows, %v; merged: %v", n, err, d.journal.epoch != epoch)
+	}
+}
+
 func TestACommitThatDoesNotFitIsLostWhole(t *testing.T) {
 	for _, mergeAfter := range []int{1, 1 << 30} {
 		d := mustOpen(t, filepath.Join(t.TempDir(), "db"), Options{MergeAfter: mergeAfter, NoSync: true})
-		must(t, fill(t, d, 0, 10))
+		must(t, errors.Join(fill(t, d, 0, 3), fill(t, d, 3, 6), fill(t, d, 6, 10)))
 		d.db.MaxSize = 1
 		if err := fill(t, d, 10, 1000); fault.KindOf(err) != fault.Unavailable {
 			t.Fatalf("Update = %v", err)
@@ -119,7 +156,7 @@ func TestADamagedFileIsAnError(t *testing.T) {
 	write := func(clean bool) []byte {
 		path := filepath.Join(t.TempDir(), "db")
 		d := mustOpen(t, path, Options{NoSync: true})
-		must(t, fill(t, d, 0, 2000))
+		must(t, errors.Join(fill(t, d, 0, 2000), fill(t, d, 2000, 2001), fill(t, d, 2001, 2002), fill(t, d, 2002, 2003)))
 		if clean {
 			must(t, d.Close())
 		} else {
@@ -144,7 +181,7 @@ func TestADamagedFileIsAnError(t *testing.T) {
 		"truncated after a crash":          crashed[:100<<10],
 		"pages overwritten":                overwrite(bytes.Clone(clean)),
 		"pages overwritten after a crash":  overwrite(bytes.Clone(crashed)),
-		"a byte of the journal is altered": bytes.Replace(crashed, []byte("00000777"), []byte("00000778"), 1),
+		"a byte of the journal is altered": bytes.Replace(crashed, []byte("00002001"), []byte("00002009"), 1),
 	} {
 		t.Run(name, func(t *testing.T) {
 			path := filepath.Join(t.TempDir(), "db")

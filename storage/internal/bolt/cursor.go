@@ -24,7 +24,7 @@ type cursor struct {
 
 func (t *tx) cursor(bucket byte) *cursor {
 	c := &cursor{tx: t, list: &t.overlay.lists[bucket]}
-	if b := t.tree(bucket); b != nil {
+	if b := t.tree(bucket).bucket; b != nil {
 		c.tree = b.Cursor()
 	}
 	return c

@@ -2,39 +2,83 @@ package bolt
 
 import (
 	"bytes"
+	"crypto/rand"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
-	"slices"
+	"os"
 
+	"go.etcd.io/bbolt"
 	berrors "go.etcd.io/bbolt/errors"
-
-	"github.com/cortex-host/cortex/storage/internal/backend"
 )
 
-// The journal is a byte stream, cut into chunks under rising keys. Each commit
-// adds its length (8 bytes), its CRC-32C (4 bytes) and its writes. A write is
-// a bucket number, the key's length and the value's length plus one (uvarints;
-// zero removes the key), the key and the value.
+// journal is a run of pages that commits write in place, with one flush where
+// bbolt needs two. The pages lie inside one large value that is alone in its
+// bucket, so bbolt never moves or reads them, and the store stays one file.
+//
+// Each commit starts on a page of its own, where a torn write cannot harm the
+// one before. It is the epoch, its length and CRC-32C (4 bytes each), and its
+// writes. A merge draws a new epoch, which is how it empties the journal.
+type journal struct {
+	epoch             [8]byte
+	offset            int64
+	size, used, align int
+}
+
 const (
-	commitHeader = 12
-	// chunkSize lets four chunks share a page. Longer values would need runs
-	// of free pages, and bbolt rewrites the last few with every append.
-	chunkSize = 992
+	commitHeader = 16
+	// The journal starts small, and doubles each time that it fills.
+	minJournal, maxJournal = 128 << 10, 4 << 20
 )
 
 var (
-	journalBucket = []byte("journal")
-	castagnoli    = crc32.MakeTable(crc32.Castagnoli)
+	// Each of these buckets has one key, of the same name.
+	journalBucket, epochBucket = []byte("journal"), []byte("epoch")
+
+	castagnoli = crc32.MakeTable(crc32.Castagnoli)
 )
 
-func (t *tx) appendJournal() error {
-	size := commitHeader
-	for _, w := range t.written {
-		size += 8 + len(w.entry.key) + len(w.data)
+func findJournal(btx *bbolt.Tx) journal {
+	j := journal{align: btx.DB().Info().PageSize}
+	if b := btx.Bucket(epochBucket); b != nil {
+		copy(j.epoch[:], b.Get(epochBucket))
 	}
-	buf := make([]byte, commitHeader, size)
-	for _, w := range t.written {
+	if b := btx.Bucket(journalBucket); b != nil && b.Root() != 0 {
+		// The value starts somewhere in the bucket's first page.
+		j.offset = (int64(b.Root()) + 1) * int64(j.align)
+		j.size = max(0, len(b.Get(journalBucket))/j.align-1) * j.align
+	}
+	return j
+}
+
+// renew empties the journal as part of a merge, and gives it a size.
+func (j *journal) renew(btx *bbolt.Tx, size int) error {
+	epoch := make([]byte, len(j.epoch))
+	_, _ = rand.Read(epoch) // It never fails.
+	b, err := btx.CreateBucketIfNotExists(epochBucket)
+	if err != nil {
+		return err
+	}
+	if err := b.Put(epochBucket, epoch); err != nil || size == j.size {
+		return err
+	}
+	if err := btx.DeleteBucket(journalBucket); err != nil && !errors.Is(err, berrors.ErrBucketNotFound) {
+		return err
+	}
+	if b, err = btx.CreateBucket(journalBucket); err != nil {
+		return err
+	}
+	return b.Put(journalBucket, make([]byte, size+j.align))
+}
+
+func (j *journal) pages(bytes int) int { return (bytes + j.align - 1) / j.align * j.align }
+
+// encode returns a commit, in whole pages. Each write is a bucket number, the
+// key's length and the value's length plus one (uvarints; zero removes the
+// key), the key and the value.
+func (j *journal) encode(buf []byte, writes []write) []byte {
+	buf = append(append(buf[:0], j.epoch[:]...), make([]byte, commitHeader-len(j.epoch))...)
+	for _, w := range writes {
 		length := uint64(len(w.data))
 		if w.data != nil {
 			length++
@@ -42,53 +86,45 @@ func (t *tx) appendJournal() error {
 		buf = binary.AppendUvarint(append(buf, w.bucket), uint64(len(w.entry.key)))
 		buf = append(append(binary.AppendUvarint(buf, length), w.entry.key...), w.data...)
 	}
-	binary.BigEndian.PutUint64(buf, uint64(len(buf[commitHeader:])))
-	binary.BigEndian.PutUint32(buf[8:], crc32.Checksum(buf[commitHeader:], castagnoli))
-
-	journal, err := t.btx.CreateBucketIfNotExists(journalBucket)
-	if err != nil {
-		return err
-	}
-	journal.FillPercent = 1
-	var key [8]byte
-	for chunk := range slices.Chunk(buf, chunkSize) {
-		n, err := journal.NextSequence()
-		if err != nil {
-			return err
-		}
-		binary.BigEndian.PutUint64(key[:], n)
-		if err := journal.Put(key[:], chunk); err != nil {
-			return err
-		}
-	}
-	return nil
+	binary.BigEndian.PutUint32(buf[8:], uint32(len(buf)-commitHeader))
+	binary.BigEndian.PutUint32(buf[12:], crc32.Checksum(buf[commitHeader:], castagnoli))
+	return append(buf, make([]byte, j.pages(len(buf))-len(buf))...)
 }
 
-func (t *tx) replayJournal() error {
-	journal := t.btx.Bucket(journalBucket)
-	if journal == nil {
+// decode returns the writes of the commit that pages start with, or nil.
+func (j *journal) decode(pages []byte) []byte {
+	length := uint64(binary.BigEndian.Uint32(pages[8:]))
+	if !bytes.HasPrefix(pages, j.epoch[:]) || length == 0 || length > uint64(len(pages)-commitHeader) {
 		return nil
 	}
-	var stream []byte
-	c := journal.Cursor()
-	for k, chunk := c.First(); k != nil; k, chunk = c.Next() {
-		stream = append(stream, chunk...)
+	writes := pages[commitHeader:][:length]
+	if crc32.Checksum(writes, castagnoli) != binary.BigEndian.Uint32(pages[12:]) {
+		return nil
 	}
-	for len(stream) > 0 {
-		if len(stream) < commitHeader || binary.BigEndian.Uint64(stream) > uint64(len(stream[commitHeader:])) {
-			return damaged(t.btx.DB().Path(), "its journal is cut short")
+	return writes
+}
+
+// replay puts the journal's commits into an overlay. A crash can tear only the
+// last, which was never acknowledged, so a bad one before a good one is damage.
+func (j *journal) replay(file *os.File, into *overlay) error {
+	all := make([]byte, j.size)
+	if _, err := file.ReadAt(all, j.offset); err != nil {
+		return damaged(file.Name(), err)
+	}
+	for at := 0; at < len(all); at = max(at+j.align, j.used) {
+		writes := j.decode(all[at:])
+		if writes == nil {
+			continue
 		}
-		end := commitHeader + binary.BigEndian.Uint64(stream)
-		writes := stream[commitHeader:end]
-		if crc32.Checksum(writes, castagnoli) != binary.BigEndian.Uint32(stream[8:]) || !t.replay(writes) {
-			return damaged(t.btx.DB().Path(), "a commit in its journal fails its checksum")
+		if at != j.used || !replayWrites(writes, into) {
+			return damaged(file.Name(), "a commit in its journal fails its checksum")
 		}
-		stream = stream[end:]
+		j.used += j.pages(commitHeader + len(writes))
 	}
 	return nil
 }
 
-func (t *tx) replay(writes []byte) bool {
+func replayWrites(writes []byte, into *overlay) bool {
 	for len(writes) > 0 {
 		bucket := writes[0]
 		keyLen, n := binary.Uvarint(writes[1:])
@@ -109,61 +145,7 @@ func (t *tx) replay(writes []byte) bool {
 		if dataLen > 0 {
 			data, writes = writes[:dataLen-1:dataLen-1], writes[dataLen-1:]
 		}
-		t.overlay.set(bucket, key, data, t.commit)
+		into.set(bucket, key, data, 0)
 	}
 	return true
-}
-
-// merge moves the overlay into the trees, and empties the journal.
-func (t *tx) merge() error {
-	for bucket := range byte(buckets) {
-		if err := t.mergeBucket(bucket); err != nil {
-			return err
-		}
-	}
-	if err := t.btx.DeleteBucket(journalBucket); err != nil && !errors.Is(err, berrors.ErrBucketNotFound) {
-		return err
-	}
-	// Only a file that was closed cleanly, with its free list, has no journal.
-	if !t.btx.DB().NoFreelistSync {
-		return nil
-	}
-	_, err := t.btx.CreateBucket(journalBucket)
-	return err
-}
-
-func (t *tx) mergeBucket(bucket byte) error {
-	e := t.overlay.lists[bucket].head[0].Load()
-	if e == nil {
-		return nil
-	}
-	tree, err := t.btx.CreateBucketIfNotExists([]byte{bucket})
-	if err != nil {
-		return err
-	}
-	last, _ := tree.Cursor().Last()
-	var appended, inserted int
-	for ; e != nil; e = e.next[0].Load() {
-		v := e.at(t.commit)
-		switch {
-		case v == nil:
-		case v.data == nil:
-			err = tree.Delete(e.key)
-		case bytes.Compare(e.key, last) > 0:
-			appended++
-			err = tree.Put(e.key, v.data)
-		default:
-			inserted++
-			err = tree.Put(e.key, v.data)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	// Pages split in half suit keys that land anywhere. Ids and times mostly
-	// rise, within each term or stream, and would leave them half empty.
-	if table := backend.Table(bucket); appended > inserted || table == backend.NodeIndex || !table.Valid() {
-		tree.FillPercent = 0.95
-	}
-	return nil
 }

@@ -37,14 +37,9 @@ const lockTimeout = time.Second
 
 // Open opens the file at path, and creates it unless opts.ReadOnly is set.
 func Open(path string, opts Options) (*DB, error) {
-	d := &DB{mergeAfter: opts.MergeAfter}
+	d := &DB{mergeAfter: opts.MergeAfter, mustMerge: true}
 	if d.mergeAfter == 0 {
 		d.mergeAfter = 4 << 20
-	}
-	if !opts.ReadOnly {
-		if err := inspect(path); err != nil {
-			return nil, explain(path, err)
-		}
 	}
 	err := d.open(path, opts, addressSpace())
 	if errors.Is(err, syscall.ENOMEM) {
@@ -56,7 +51,7 @@ func Open(path string, opts Options) (*DB, error) {
 	// With a large mapping bbolt grows the file by this much; its default of
 	// 16 MiB would be most of a small store.
 	d.db.AllocSize = 1 << 20
-	if err := d.reload(); err != nil {
+	if err := d.reload(true); err != nil {
 		return nil, errors.Join(err, d.db.Close())
 	}
 	if !opts.ReadOnly && !opts.NoSync {
@@ -78,10 +73,8 @@ func (d *DB) open(path string, opts Options, mapping int) (err error) {
 		ReadOnly:        opts.ReadOnly,
 		NoSync:          opts.NoSync,
 		InitialMmapSize: mapping,
-		// A merge frees thousands of pages, which every later commit would list.
-		NoFreelistSync: true,
-		FreelistType:   bbolt.FreelistMapType,
-		NoStatistics:   true,
+		FreelistType:    bbolt.FreelistMapType,
+		NoStatistics:    true,
 		OpenFile: func(name string, flag int, mode os.FileMode) (*os.File, error) {
 			var err error
 			d.file, err = os.OpenFile(name, flag, mode)

@@ -28,6 +28,8 @@ type tx struct {
 type tree struct {
 	number byte
 	bucket *bbolt.Bucket
+	// finder serves get, since bbolt's own Get allocates a cursor each time.
+	finder *bbolt.Cursor
 }
 
 type write struct {
@@ -58,18 +60,21 @@ func (t *tx) catch(err *error) {
 	*err, t.inFile = damaged(t.path, p), false
 }
 
-// tree returns nil for a bucket that no merge has made yet.
-func (t *tx) tree(bucket byte) *bbolt.Bucket {
+// tree has a nil bucket if no merge has made it yet.
+func (t *tx) tree(bucket byte) tree {
 	for _, known := range t.trees {
 		if known.number == bucket {
-			return known.bucket
+			return known
 		}
 	}
 	t.inFile = true
-	b := t.btx.Bucket([]byte{bucket})
+	found := tree{number: bucket, bucket: t.btx.Bucket([]byte{bucket})}
 	t.inFile = false
-	t.trees = append(t.trees, tree{bucket, b})
-	return b
+	if found.bucket != nil {
+		found.finder = found.bucket.Cursor()
+	}
+	t.trees = append(t.trees, found)
+	return found
 }
 
 // get returns nil for a missing key.
@@ -79,13 +84,16 @@ func (t *tx) get(bucket byte, key []byte) []byte {
 			return v.data
 		}
 	}
-	b := t.tree(bucket)
-	if b == nil {
+	finder := t.tree(bucket).finder
+	if finder == nil {
 		return nil
 	}
 	t.inFile = true
-	data := b.Get(key)
+	found, data := finder.Seek(key)
 	t.inFile = false
+	if !bytes.Equal(found, key) {
+		return nil
+	}
 	return data
 }
 

@@ -80,17 +80,14 @@ func (d *database) drive(write func(dice) backend.Write, compare func(dice, back
 		m := maps.Clone(committed)
 		err := d.Update(d.Context(), func(w backend.Writer) error {
 			for range 1 + x.IntN(3) {
-				batch := map[string]backend.Write{}
-				for range x.IntN(12) {
-					one := write(x)
-					batch[string(one.Key)] = one
-				}
-				for key, one := range batch {
-					if m[key] = string(one.Value); one.Delete {
-						delete(m, key)
+				batch := make([]backend.Write, x.IntN(12))
+				for i := range batch {
+					batch[i] = write(x)
+					if m[string(batch[i].Key)] = string(batch[i].Value); batch[i].Delete {
+						delete(m, string(batch[i].Key))
 					}
 				}
-				d.must(w.Apply(slices.Collect(maps.Values(batch))))
+				d.must(w.Apply(batch))
 				compare(x, w, m)
 			}
 			if x.IntN(5) == 0 {

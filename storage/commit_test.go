@@ -175,6 +175,7 @@ func TestAFailedCommitTurnsReadyRedUntilThereIsRoom(t *testing.T) {
 			}
 		}
 		time.Sleep(time.Minute)
+		synctest.Wait()
 		noError(t, s.Update(t.Context(), func(*Tx) error { return nil }))
 		if !errors.Is(s.Ready(), errDiskFull) {
 			t.Fatalf("Ready = %v on a full disk", s.Ready())

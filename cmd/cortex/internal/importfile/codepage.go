@@ -25,14 +25,14 @@ func (c *codePage) decode(cell string, line int) (string, error) {
 	case !strings.ContainsFunc(cell, func(r rune) bool { return r >= utf8.RuneSelf }):
 		return cell, nil
 	case utf8.ValidString(cell) && c.legacyLine > 0:
-		return "", fmt.Errorf("this text is UTF-8, but line %d is not: save the whole file as UTF-8", c.legacyLine)
+		return "", mixedText(line, c.legacyLine)
 	case utf8.ValidString(cell):
 		if c.utf8Line == 0 {
 			c.utf8Line = line
 		}
 		return cell, nil
 	case c.utf8Line > 0:
-		return "", fmt.Errorf("this text is not UTF-8, but line %d is: save the whole file as UTF-8", c.utf8Line)
+		return "", mixedText(c.utf8Line, line)
 	}
 	text, err := charmap.Windows1252.NewDecoder().String(cell)
 	if err != nil || !readsAsWestern(text) {
@@ -44,6 +44,10 @@ func (c *codePage) decode(cell string, line int) (string, error) {
 		}
 	}
 	return text, nil
+}
+
+func mixedText(utf8Line, legacyLine int) error {
+	return fmt.Errorf("the file mixes UTF-8 (line %d) with bytes that are not (line %d): correct those, and save it as UTF-8", utf8Line, legacyLine)
 }
 
 // readsAsWestern catches what other code pages look like when they are taken

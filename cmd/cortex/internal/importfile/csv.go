@@ -34,7 +34,7 @@ func newCSVSource(in *bufio.Reader, head []byte, o Options) (source, error) {
 		offset += len(line)
 		s.above++
 	}
-	return nil, errors.New("line 1: this is neither JSON nor CSV with a header row: the header needs a `title` column for nodes, or `from` and `to` for edges")
+	return nil, errors.New("line 1: this is neither JSON, which starts with { or [, nor CSV with a header row that names `title`, or `from`, `to` and `relation`")
 }
 
 func newRows(r io.Reader, comma rune) *csv.Reader {

@@ -108,23 +108,32 @@ func (f *fields) count(name string) uint64 {
 	return n
 }
 
-var timeLayouts = []string{time.RFC3339, "2006-01-02T15:04:05Z0700", "2006-01-02T15:04:05Z07", "2006-1-2T15:04:05", "2006-1-2T15:04", "2006-1-2"}
+// timeLayouts lacks 01/02/2026, which could be either of two days.
+var timeLayouts = func() []string {
+	layouts := []string{time.RFC3339}
+	for _, day := range []string{"2006-1-2", "2006/1/2", "2.1.2006", "2 Jan 2006", "2 January 2006", "2-Jan-2006", "Jan 2, 2006", "January 2, 2006"} {
+		layouts = append(layouts, day)
+		for _, clock := range []string{"T15:04", " 15:04", "T15:04:05", " 15:04:05"} {
+			for _, zone := range []string{"", "Z07:00", "Z0700", "Z07", " Z07:00", " Z0700"} {
+				layouts = append(layouts, day+clock+zone)
+			}
+		}
+	}
+	return layouts
+}()
 
-var timeSpellings = strings.NewReplacer("/", "-", " UTC", "Z", " ", "")
-
-// time takes the year first, since 01/02/2026 could be either of two days.
 func (f *fields) time(name string) *timestamppb.Timestamp {
 	text := f.word(name)
 	if text == "" {
 		return nil
 	}
-	plain := timeSpellings.Replace(strings.Replace(strings.ToUpper(text), " ", "T", 1))
+	plain := strings.TrimSuffix(strings.ToUpper(text), " UTC")
 	for _, layout := range timeLayouts {
 		if t, err := time.Parse(layout, plain); err == nil {
 			return timestamppb.New(t)
 		}
 	}
-	f.fail(name, "%.60q is not a time with the year first, such as 2026-01-31 or 2026-01-31T09:00:00Z", text)
+	f.fail(name, "%.60q is not a time that can be read in one way only: write it as 2026-01-31 or 2026-01-31T09:00:00Z", text)
 	return nil
 }
 

@@ -13,6 +13,7 @@ import (
 	"strings"
 
 	"github.com/google/uuid"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/cortex-host/cortex/abi/cortexv1"
 )
@@ -152,10 +153,12 @@ func contentOf(n *cortexv1.Node) []string {
 	return parts
 }
 
-// deriveID returns a version 8 UUID.
+// deriveID returns a version 8 UUID. Text that an editor merely composed anew
+// (é as one character or two) gives the same one.
 func (o Options) deriveID(parts ...string) string {
 	var data []byte
 	for _, part := range parts {
+		part = norm.NFC.String(part)
 		data = append(binary.AppendUvarint(data, uint64(len(part))), part...)
 	}
 	return uuid.NewHash(hmac.New(sha256.New, o.IDKey), uuid.Nil, data, 8).String()

@@ -78,6 +78,8 @@ func TestEveryWayToSaveAGraphGivesTheSameItems(t *testing.T) {
 		"semicolon":           semicolon,
 		"tab":                 strings.ReplaceAll(semicolon, ";", "\t"),
 		"percent":             strings.Replace(semicolon, "0,25", "25 %", 1),
+		"dotted date":         strings.Replace(semicolon, "2026-01-31 09:00", "31.01.2026 09:00", 1),
+		"month by name":       strings.Replace(semicolon, "2026-01-31 09:00", "31 Jan 2026 10:00:00 +0100", 1),
 		"title above":         "Our \"notes\", January;;\n\nTitle: all\n" + semicolon,
 		"title in brackets":   "[Draft] notes\n" + comma,
 		"Excel's sep line":    "sep=;\n" + semicolon,
@@ -130,7 +132,7 @@ func TestABadLineIsNamedWithItsCause(t *testing.T) {
 		{`{"kind":"k","title":"t","id":7}`, `line 1: id: "7" is not a UUID`, 0},
 		{`{"type":"fact","title":"t"}`, `line 1: type: "fact" is neither node nor edge`, 0},
 		{`{"from":"` + idA + `","relation":"r"}`, "line 1: to: is missing", 0},
-		{`{"kind":"k","title":"t","created_at":"01/02/2026"}`, "line 1: created_at: \"01/02/2026\" is not a time with the year first", 0},
+		{`{"kind":"k","title":"t","created_at":"01/02/2026"}`, "line 1: created_at: \"01/02/2026\" is not a time that can be read in one way only", 0},
 		{good + "{\"kind\":\"k\",\"title\":\"caf\xe9\"}", "line 2: the text is not UTF-8", 1},
 		{`{"metadata":` + strings.Repeat("[", 40), "line 1: the object is nested deeper than the limit of 32", 0},
 		{header + "k,t,NaN\n", `line 5: importance: "NaN" is not a number from 0 to 1`, 1},
@@ -138,13 +140,13 @@ func TestABadLineIsNamedWithItsCause(t *testing.T) {
 		{header + "k,t,0,5\n", "line 5: cell 4 has no name in the header", 1},
 		{header + "k,\"open,1\nk,t,1\n", "line 5: extraneous or missing \" in quoted-field", 1},
 		{header + "k,cut", "line 5: the file ends after 2 of 3 cells", 1},
-		{header + "k,café,1\nk,caf\xe9,1\n", "line 6: this text is not UTF-8, but line 5 is", 2},
-		{header + "k,caf\xe9,1\nk,café,1\n", "line 6: this text is UTF-8, but line 5 is not", 2},
+		{header + "k,café,1\nk,caf\xe9,1\n", "line 6: the file mixes UTF-8 (line 5) with bytes that are not (line 6)", 2},
+		{header + "k,caf\xe9,1\nk,café,1\n", "line 6: the file mixes UTF-8 (line 6) with bytes that are not (line 5)", 2},
 		{header + "k," + encode(t, charmap.Windows1251, "память") + ",1\n", "line 5: the text is neither UTF-8 nor Windows-1252", 1},
 		{header + "k," + encode(t, charmap.Macintosh, "café") + ",1\n", "line 5: the text is neither UTF-8 nor Windows-1252", 1},
-		{"notes\nkind,title,colour\nk,t,\n", `line 2: unknown field "colour"`, 0},
+		{"notes\nkind,title,colour\nk,t,\n", `line 2: unknown field "colour": correct it`, 0},
 		{"kind,title,Title\n", "line 1: title is given twice", 0},
-		{"a,b\n1,2\n", "line 1: this is neither JSON nor CSV with a header row", 0},
+		{"a,b\n1,2\n", "line 1: this is neither JSON, which", 0},
 		{"PK\x03\x04", "this is a spreadsheet", 0},
 		{"\x1f\x8b\x08", "this file is compressed", 0},
 	} {
@@ -203,6 +205,9 @@ func TestDerivedIDsFollowContentAndKey(t *testing.T) {
 	}
 	if other := id("body;title;kind\nc;ab;K\n", "key"); other != base {
 		t.Errorf("the same node as CSV has the id %s", other)
+	}
+	if id("kind,title\nk,caf\u00e9\n", "key") != id("kind,title\nk,cafe\u0301\n", "key") {
+		t.Error("the same text, composed in another way, has another id")
 	}
 	seen := map[string]bool{base: true, id(`{"kind":"k","title":"ab","body":"c"}`, "other"): true, id(`{"kind":"k","title":"a","body":"bc"}`, "key"): true}
 	extras := []string{`"tags":["x","y"]`, `"metadata":{"x":"y"}`, `"importance":0`, `"namespace":"x"`, `"collection":"x"`, `"owner":"x"`, `"created_at":"2026-01-31"`}

@@ -79,7 +79,9 @@ func (o Options) sort(rec record) (*fields, map[string]string, error) {
 
 func unknownField(name string) error {
 	guess := ""
-	if near := textfile.Nearest(strings.ToLower(name), fieldNames); near != "" {
+	// Most unknown columns are no typo, and a far-fetched guess would mislead.
+	lower := strings.ToLower(name)
+	if near := textfile.Nearest(lower, fieldNames); near != "" && strings.HasPrefix(lower, near[:1]) && max(len(near)-len(name), len(name)-len(near)) < 3 {
 		guess = fmt.Sprintf(" (the nearest is %q)", near)
 	}
 	return fmt.Errorf("unknown field %.60q%s: correct it, write it as metadata.KEY, or pass --extra-as-metadata", name, guess)

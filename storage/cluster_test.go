@@ -69,8 +69,8 @@ func TestHostsAppendToOneLogThroughAKeyRotation(t *testing.T) {
 	var stats Stats
 	for _, s := range hosts {
 		testkit.Eventually(t, "the host has only the new key", func() bool { return s.ring.Load().Current() == 2 && s.ring.Load().Len() == 1 })
-		if span, err := s.VerifyLog(t.Context(), StreamChanges, nil); err != nil || span != (LogSpan{1, uint64(total)}) {
-			t.Fatal(span, err)
+		if span := copyVerify(t, s)[StreamChanges]; span != (LogSpan{1, uint64(total)}) {
+			t.Fatal(span)
 		}
 		stats.Updates, stats.Commits = stats.Updates+s.Stats().Updates, stats.Commits+s.Stats().Commits
 	}

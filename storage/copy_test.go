@@ -141,10 +141,21 @@ func copyCheck(t testing.TB, s *Store, want copyContent, kept *Checkpoint) {
 		_, err = r.Get("roles", copyMarker)
 		return err
 	}))
-	for _, stream := range logStreams {
-		_, err := s.VerifyLog(t.Context(), stream, []*Checkpoint{kept})
-		copyMust(t, err)
+	copyVerify(t, s, kept)
+}
+
+// copyVerify returns the spans of a log, which must verify.
+func copyVerify(t testing.TB, s *Store, kept ...*Checkpoint) map[string]LogSpan {
+	t.Helper()
+	reports, err := s.VerifyLog(t.Context(), kept)
+	copyMust(t, err)
+	spans := map[string]LogSpan{}
+	for _, report := range reports {
+		if spans[report.Stream] = report.Span; report.Problem != nil {
+			t.Fatalf("%s: %v", report.Stream, report.Problem)
+		}
 	}
+	return spans
 }
 
 func copyBackup(t testing.TB, s *Store, opts BackupOptions) []byte {
@@ -313,8 +324,8 @@ func TestABackupWithoutTheLog(t *testing.T) {
 	}
 	restored := copyOpen(t, opts)
 	for stream, want := range map[string]LogSpan{StreamChanges: {1, 1}, StreamDecisions: {1, 0}} {
-		if span, err := restored.VerifyLog(t.Context(), stream, nil); err != nil || span != want {
-			t.Errorf("%s: %v, %v", stream, span, err)
+		if span := copyVerify(t, restored)[stream]; span != want {
+			t.Errorf("%s holds %v", stream, span)
 		}
 	}
 	attachment := func(row string) bool { return strings.HasPrefix(row, fmt.Sprintf("%d ", backend.Attachments)) }
@@ -333,8 +344,10 @@ func TestACopyDoesNotLaunderTampering(t *testing.T) {
 	opened, err := OpenBackup(t.Context(), &forged, Options{})
 	copyMust(t, err)
 	defer opened.Close()
-	if _, err := opened.VerifyLog(t.Context(), StreamDecisions, nil); err == nil || !strings.Contains(err.Error(), "record 100:") {
-		t.Fatal(err)
+	reports, err := opened.VerifyLog(t.Context(), nil)
+	copyMust(t, err)
+	if !slices.ContainsFunc(reports, func(r LogReport) bool { return r.Problem != nil && r.Problem.Records == LogSpan{100, 100} }) {
+		t.Fatalf("%+v", reports)
 	}
 }
 

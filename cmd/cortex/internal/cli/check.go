@@ -1,8 +1,6 @@
 package cli
 
 import (
-	"encoding/json"
-	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -12,6 +10,7 @@ import (
 
 	"github.com/cortex-host/cortex/abi/cortexv1"
 	"github.com/cortex-host/cortex/cmd/cortex/internal/render"
+	"github.com/cortex-host/cortex/internal/notation"
 	"github.com/cortex-host/cortex/sdk/client"
 )
 
@@ -81,37 +80,10 @@ func checkExplanation(r *cortexv1.CheckResponse) []string {
 	return append(fields, "Policy version", r.GetPolicyVersion(), "Record", r.GetRecordId())
 }
 
-// attrsValue is a repeatable flag that fills a Struct. Digits stay text unless
-// asked for, because ids and phone numbers look like numbers and are not.
+// attrsValue is a repeatable flag that fills a Struct.
 type attrsValue struct{ p **structpb.Struct }
 
 func (attrsValue) Type() string   { return "key=value" }
 func (attrsValue) String() string { return "" }
 
-func (v attrsValue) Set(pair string) error {
-	key, text, ok := strings.Cut(pair, "=")
-	key, typed := strings.CutSuffix(key, ":")
-	if !ok || key == "" {
-		return errors.New("write it as key=value, or key:=JSON")
-	}
-	value := structpb.NewStringValue(text)
-	structured := (strings.HasPrefix(text, "[") || strings.HasPrefix(text, "{")) && json.Valid([]byte(text))
-	if typed || structured || text == "true" || text == "false" {
-		if err := value.UnmarshalJSON([]byte(text)); err != nil {
-			return errors.New("the value is not JSON, or has a key twice")
-		}
-	}
-	if *v.p == nil {
-		*v.p = &structpb.Struct{Fields: map[string]*structpb.Value{}}
-	}
-	fields := (*v.p).GetFields()
-	switch earlier := fields[key]; {
-	case earlier == nil:
-		fields[key] = value
-	case earlier.GetListValue() != nil:
-		earlier.GetListValue().Values = append(earlier.GetListValue().GetValues(), value)
-	default:
-		fields[key] = structpb.NewListValue(&structpb.ListValue{Values: []*structpb.Value{earlier, value}})
-	}
-	return nil
-}
+func (v attrsValue) Set(pair string) error { return notation.AddAttr(v.p, pair) }

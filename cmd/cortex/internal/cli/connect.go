@@ -38,7 +38,7 @@ func (a *app) client() (*client.Client, error) {
 	if a.dialed != nil {
 		return a.dialed, nil
 	}
-	cfg, err := a.config()
+	cfg, err := a.clientConfig()
 	if err != nil {
 		return nil, err
 	}
@@ -68,6 +68,22 @@ func (a *app) client() (*client.Client, error) {
 	return a.dialed, nil
 }
 
+// clientConfig does without a broken config if the host can be found anyway. A
+// host outlives a bad edit of its file, and that is when `status` is wanted.
+func (a *app) clientConfig() (*config.Config, error) {
+	cfg, err := a.config()
+	if err == nil || errors.Is(err, os.ErrNotExist) {
+		return cfg, err
+	}
+	cfg = config.Default()
+	cfg.Server.DataDir = cmp.Or(a.dataDir.get(), filepath.Join(filepath.Dir(a.configPath()), cfg.Server.DataDir))
+	if a.addr.get() == "" && announced(cfg) == "" {
+		return nil, fmt.Errorf("%w\nTo reach a running host without this file, pass its --data-dir", err)
+	}
+	a.notef("cortex: going on without the config: %v", err)
+	return cfg, nil
+}
+
 // hostRunning tells a command that also works on a stopped store which way to
 // go. It is true if an address was given, or a host serves the data directory.
 func (a *app) hostRunning() bool {
@@ -75,11 +91,15 @@ func (a *app) hostRunning() bool {
 		return true
 	}
 	cfg, err := a.config()
-	if err != nil || announced(cfg) == "" {
+	return err == nil && answers(announced(cfg))
+}
+
+// answers checks an announced address, which a killed host leaves behind.
+func answers(addr string) bool {
+	if addr == "" {
 		return false
 	}
-	// A host that was killed leaves its address behind.
-	conn, err := net.DialTimeout("tcp", dialable(announced(cfg)), 2*time.Second)
+	conn, err := net.DialTimeout("tcp", dialable(addr), 2*time.Second)
 	if err != nil {
 		return false
 	}

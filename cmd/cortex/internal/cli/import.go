@@ -124,6 +124,9 @@ func (a *app) runImport(ctx context.Context, name string, file io.Reader, size i
 	catchUp()
 	_ = bar.Close() // only decoration
 	if hostErr == nil && readErr == nil {
+		if confirmed == 0 {
+			a.notef("%s holds no nodes or edges.", name)
+		}
 		return a.printResult(importCounts(importer.Stored()), "Imported %s.", importSummary(importer.Stored()))
 	}
 	return importFailure(name, importer.Stored(), unconfirmed, hostErr, readErr)

@@ -37,12 +37,12 @@ func (l *Log) arrive(ctx context.Context) (*presence, error) {
 	if err != nil {
 		return nil, err
 	}
-	self, others, err := l.hosts(ctx)
+	alive, err := l.store.Hosts(ctx)
 	if err != nil {
 		return nil, err
 	}
 	for _, key := range entries {
-		if !slices.Contains(others, key) {
+		if !slices.ContainsFunc(alive, func(h storage.Host) bool { return !h.Self && h.ID == key }) {
 			if err := l.recordGap(ctx, key); err != nil {
 				return nil, err
 			}
@@ -51,31 +51,8 @@ func (l *Log) arrive(ctx context.Context) (*presence, error) {
 	if l.config.Decisions == "durable" {
 		return nil, nil
 	}
-	p := &presence{log: l, key: self, since: l.now().UTC().AppendFormat(nil, time.RFC3339)}
+	p := &presence{log: l, key: l.store.HostID(), since: l.now().UTC().AppendFormat(nil, time.RFC3339)}
 	return p, p.enter(ctx)
-}
-
-func (l *Log) shared() bool { return l.store.Stats().Backend != "bbolt" }
-
-// hosts returns the keys of this host and of the others that are alive.
-func (l *Log) hosts(ctx context.Context) (self string, others []string, err error) {
-	if !l.shared() {
-		return "local", nil, nil
-	}
-	hosts, err := l.store.Hosts(ctx)
-	if err == nil && !slices.ContainsFunc(hosts, func(h storage.Host) bool { return h.Self }) {
-		// Others must see this host before its entry. It says more of itself later.
-		l.store.Announce(func() storage.HostInfo { return storage.HostInfo{} })
-		hosts, err = l.store.Hosts(ctx)
-	}
-	for _, h := range hosts {
-		if h.Self {
-			self = h.ID
-		} else {
-			others = append(others, h.ID)
-		}
-	}
-	return self, others, err
 }
 
 func (l *Log) recordGap(ctx context.Context, key string) error {

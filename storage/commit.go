@@ -93,6 +93,9 @@ func (s *Store) fill(ctx context.Context, g *group, w backend.Writer) error {
 	g.ring, g.seals = s.ring.Load(), parseSeals(rows.seals)+s.unsaved
 
 	for u := g.members[0]; ; g.members = append(g.members, u) {
+		if err := s.fetchExpected(w, u); err != nil {
+			return err
+		}
 		if tx := s.newTx(g); u.run(tx) {
 			if err := g.apply(tx); err != nil {
 				return err

@@ -893,8 +893,8 @@ func (x *DiscardShadowRequest) GetSlot() string {
 type ReplayPluginRequest struct {
 	state     protoimpl.MessageState `protogen:"open.v1"`
 	Candidate *PluginCandidate       `protobuf:"bytes,1,opt,name=candidate,proto3" json:"candidate,omitempty"`
-	// How far back to read the log, in seconds; 0 reads all of it.
-	SinceSeconds uint64 `protobuf:"varint,2,opt,name=since_seconds,json=sinceSeconds,proto3" json:"since_seconds,omitempty"`
+	// Where to start in the log; unset reads all of it.
+	Since *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=since,proto3" json:"since,omitempty"`
 	// Leaves out the records that versions other than the active one made.
 	ActiveOnly    bool `protobuf:"varint,3,opt,name=active_only,json=activeOnly,proto3" json:"active_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -938,11 +938,11 @@ func (x *ReplayPluginRequest) GetCandidate() *PluginCandidate {
 	return nil
 }
 
-func (x *ReplayPluginRequest) GetSinceSeconds() uint64 {
+func (x *ReplayPluginRequest) GetSince() *timestamppb.Timestamp {
 	if x != nil {
-		return x.SinceSeconds
+		return x.Since
 	}
-	return 0
+	return nil
 }
 
 func (x *ReplayPluginRequest) GetActiveOnly() bool {
@@ -1401,10 +1401,10 @@ const file_abi_cortexv1_plugin_proto_rawDesc = "" +
 	"\x04slot\x18\x01 \x01(\tR\x04slot\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\"*\n" +
 	"\x14DiscardShadowRequest\x12\x12\n" +
-	"\x04slot\x18\x01 \x01(\tR\x04slot\"\x95\x01\n" +
+	"\x04slot\x18\x01 \x01(\tR\x04slot\"\xa2\x01\n" +
 	"\x13ReplayPluginRequest\x128\n" +
-	"\tcandidate\x18\x01 \x01(\v2\x1a.cortex.v1.PluginCandidateR\tcandidate\x12#\n" +
-	"\rsince_seconds\x18\x02 \x01(\x04R\fsinceSeconds\x12\x1f\n" +
+	"\tcandidate\x18\x01 \x01(\v2\x1a.cortex.v1.PluginCandidateR\tcandidate\x120\n" +
+	"\x05since\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x05since\x12\x1f\n" +
 	"\vactive_only\x18\x03 \x01(\bR\n" +
 	"activeOnly\"\xb7\x05\n" +
 	"\x14ReplayPluginResponse\x12\x12\n" +
@@ -1500,28 +1500,29 @@ var file_abi_cortexv1_plugin_proto_depIdxs = []int32{
 	2,  // 5: cortex.v1.ListPluginsResponse.plugins:type_name -> cortex.v1.PluginVersion
 	2,  // 6: cortex.v1.ListPluginHistoryResponse.plugins:type_name -> cortex.v1.PluginVersion
 	0,  // 7: cortex.v1.ReplayPluginRequest.candidate:type_name -> cortex.v1.PluginCandidate
-	16, // 8: cortex.v1.ReplayPluginResponse.not_replayable:type_name -> cortex.v1.ReplayPluginResponse.NotReplayableEntry
-	14, // 9: cortex.v1.ReplayPluginResponse.groups:type_name -> cortex.v1.ReplayGroup
-	15, // 10: cortex.v1.ReplayPluginResponse.eviction:type_name -> cortex.v1.EvictionReplay
-	1,  // 11: cortex.v1.PluginService.LoadPlugin:input_type -> cortex.v1.LoadPluginRequest
-	5,  // 12: cortex.v1.PluginService.ListPlugins:input_type -> cortex.v1.ListPluginsRequest
-	7,  // 13: cortex.v1.PluginService.ListPluginHistory:input_type -> cortex.v1.ListPluginHistoryRequest
-	9,  // 14: cortex.v1.PluginService.RollbackPlugin:input_type -> cortex.v1.RollbackPluginRequest
-	10, // 15: cortex.v1.PluginService.PromotePlugin:input_type -> cortex.v1.PromotePluginRequest
-	11, // 16: cortex.v1.PluginService.DiscardShadow:input_type -> cortex.v1.DiscardShadowRequest
-	12, // 17: cortex.v1.PluginService.ReplayPlugin:input_type -> cortex.v1.ReplayPluginRequest
-	2,  // 18: cortex.v1.PluginService.LoadPlugin:output_type -> cortex.v1.PluginVersion
-	6,  // 19: cortex.v1.PluginService.ListPlugins:output_type -> cortex.v1.ListPluginsResponse
-	8,  // 20: cortex.v1.PluginService.ListPluginHistory:output_type -> cortex.v1.ListPluginHistoryResponse
-	2,  // 21: cortex.v1.PluginService.RollbackPlugin:output_type -> cortex.v1.PluginVersion
-	2,  // 22: cortex.v1.PluginService.PromotePlugin:output_type -> cortex.v1.PluginVersion
-	2,  // 23: cortex.v1.PluginService.DiscardShadow:output_type -> cortex.v1.PluginVersion
-	13, // 24: cortex.v1.PluginService.ReplayPlugin:output_type -> cortex.v1.ReplayPluginResponse
-	18, // [18:25] is the sub-list for method output_type
-	11, // [11:18] is the sub-list for method input_type
-	11, // [11:11] is the sub-list for extension type_name
-	11, // [11:11] is the sub-list for extension extendee
-	0,  // [0:11] is the sub-list for field type_name
+	17, // 8: cortex.v1.ReplayPluginRequest.since:type_name -> google.protobuf.Timestamp
+	16, // 9: cortex.v1.ReplayPluginResponse.not_replayable:type_name -> cortex.v1.ReplayPluginResponse.NotReplayableEntry
+	14, // 10: cortex.v1.ReplayPluginResponse.groups:type_name -> cortex.v1.ReplayGroup
+	15, // 11: cortex.v1.ReplayPluginResponse.eviction:type_name -> cortex.v1.EvictionReplay
+	1,  // 12: cortex.v1.PluginService.LoadPlugin:input_type -> cortex.v1.LoadPluginRequest
+	5,  // 13: cortex.v1.PluginService.ListPlugins:input_type -> cortex.v1.ListPluginsRequest
+	7,  // 14: cortex.v1.PluginService.ListPluginHistory:input_type -> cortex.v1.ListPluginHistoryRequest
+	9,  // 15: cortex.v1.PluginService.RollbackPlugin:input_type -> cortex.v1.RollbackPluginRequest
+	10, // 16: cortex.v1.PluginService.PromotePlugin:input_type -> cortex.v1.PromotePluginRequest
+	11, // 17: cortex.v1.PluginService.DiscardShadow:input_type -> cortex.v1.DiscardShadowRequest
+	12, // 18: cortex.v1.PluginService.ReplayPlugin:input_type -> cortex.v1.ReplayPluginRequest
+	2,  // 19: cortex.v1.PluginService.LoadPlugin:output_type -> cortex.v1.PluginVersion
+	6,  // 20: cortex.v1.PluginService.ListPlugins:output_type -> cortex.v1.ListPluginsResponse
+	8,  // 21: cortex.v1.PluginService.ListPluginHistory:output_type -> cortex.v1.ListPluginHistoryResponse
+	2,  // 22: cortex.v1.PluginService.RollbackPlugin:output_type -> cortex.v1.PluginVersion
+	2,  // 23: cortex.v1.PluginService.PromotePlugin:output_type -> cortex.v1.PluginVersion
+	2,  // 24: cortex.v1.PluginService.DiscardShadow:output_type -> cortex.v1.PluginVersion
+	13, // 25: cortex.v1.PluginService.ReplayPlugin:output_type -> cortex.v1.ReplayPluginResponse
+	19, // [19:26] is the sub-list for method output_type
+	12, // [12:19] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_abi_cortexv1_plugin_proto_init() }

@@ -28,8 +28,8 @@ type Config struct {
 	Storage   Storage   `toml:"storage"`
 
 	// Path is the file that Load read, and is empty after Parse and Default.
-	// While it is set, the host takes Access, Retention and each slot's module
-	// and config from that file, and follows its changes.
+	// The host follows that file's changes to Access, Retention and the slots.
+	// Clear it to set those in code.
 	Path string `toml:"-"`
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/cortex-host/cortex/abi/cortexv1"
 	"github.com/cortex-host/cortex/cmd/cortex/internal/render"
@@ -22,7 +23,7 @@ func pluginReplayCommand(a *app) *cobra.Command {
 	var flags candidateFlags
 	var version string
 	var activeOnly, failOnChange bool
-	since := 7 * 24 * time.Hour
+	since := timestamppb.New(time.Now().AddDate(0, 0, -7))
 	cmd := &cobra.Command{
 		Use:   "replay SLOT [FILE_OR_STOCK_NAME]",
 		Short: "Show what a candidate would answer differently",
@@ -44,8 +45,7 @@ cortex plugin replay eviction lru`,
 				return err
 			}
 			candidate.Version = version
-			seconds := uint64((since + time.Second - 1) / time.Second)
-			report, err := a.replay(cmd, &cortexv1.ReplayPluginRequest{Candidate: candidate, SinceSeconds: seconds, ActiveOnly: activeOnly})
+			report, err := a.replay(cmd, &cortexv1.ReplayPluginRequest{Candidate: candidate, Since: since, ActiveOnly: activeOnly})
 			if err == nil {
 				err = a.printReplay(report)
 			}
@@ -57,7 +57,7 @@ cortex plugin replay eviction lru`,
 		},
 	}
 	flags.add(cmd)
-	durationFlag(cmd, &since, "since", "how far back to read the log; 0 reads all of it")
+	timeFlag(cmd, &since, "since", "where to start in the log, by default 7d")
 	cmd.Flags().StringVar(&version, "version", "", "replay a `version` from the history, or \"active\", in place of a file")
 	cmd.Flags().BoolVar(&activeOnly, "active-only", false, "leave out the records that earlier versions made")
 	cmd.Flags().BoolVar(&failOnChange, "fail-on-change", false, "exit with 1 if anything would be answered differently")

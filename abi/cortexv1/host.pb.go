@@ -71,7 +71,7 @@ type GetStatusResponse struct {
 	AccessMode  string   `protobuf:"bytes,6,opt,name=access_mode,json=accessMode,proto3" json:"access_mode,omitempty"`
 	Enforcement string   `protobuf:"bytes,7,opt,name=enforcement,proto3" json:"enforcement,omitempty"`
 	EnforceOnly []string `protobuf:"bytes,8,rep,name=enforce_only,json=enforceOnly,proto3" json:"enforce_only,omitempty"`
-	// "bbolt" or "postgresql".
+	// "bbolt" or "postgres".
 	Backend      string        `protobuf:"bytes,9,opt,name=backend,proto3" json:"backend,omitempty"`
 	Encryption   bool          `protobuf:"varint,10,opt,name=encryption,proto3" json:"encryption,omitempty"`
 	Nodes        uint64        `protobuf:"varint,11,opt,name=nodes,proto3" json:"nodes,omitempty"`
@@ -286,7 +286,11 @@ type HostStatus struct {
 	Version string                 `protobuf:"bytes,3,opt,name=version,proto3" json:"version,omitempty"`
 	SeenAt  *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=seen_at,json=seenAt,proto3" json:"seen_at,omitempty"`
 	// The policy version that it runs, by slot.
-	Policies      map[string]string `protobuf:"bytes,5,rep,name=policies,proto3" json:"policies,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Policies map[string]string `protobuf:"bytes,5,rep,name=policies,proto3" json:"policies,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// The name of its machine.
+	Name string `protobuf:"bytes,6,opt,name=name,proto3" json:"name,omitempty"`
+	// What it does for all the hosts, such as "sweep".
+	Jobs          []string `protobuf:"bytes,7,rep,name=jobs,proto3" json:"jobs,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -352,6 +356,20 @@ func (x *HostStatus) GetSeenAt() *timestamppb.Timestamp {
 func (x *HostStatus) GetPolicies() map[string]string {
 	if x != nil {
 		return x.Policies
+	}
+	return nil
+}
+
+func (x *HostStatus) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *HostStatus) GetJobs() []string {
+	if x != nil {
+		return x.Jobs
 	}
 	return nil
 }
@@ -606,14 +624,16 @@ const file_abi_cortexv1_host_proto_rawDesc = "" +
 	"SlotStatus\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\tR\x04slot\x12\x16\n" +
 	"\x06policy\x18\x02 \x01(\tR\x06policy\x12\x18\n" +
-	"\aversion\x18\x03 \x01(\tR\aversion\"\x83\x02\n" +
+	"\aversion\x18\x03 \x01(\tR\aversion\"\xab\x02\n" +
 	"\n" +
 	"HostStatus\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x18\n" +
 	"\aversion\x18\x03 \x01(\tR\aversion\x123\n" +
 	"\aseen_at\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x06seenAt\x12?\n" +
-	"\bpolicies\x18\x05 \x03(\v2#.cortex.v1.HostStatus.PoliciesEntryR\bpolicies\x1a;\n" +
+	"\bpolicies\x18\x05 \x03(\v2#.cortex.v1.HostStatus.PoliciesEntryR\bpolicies\x12\x12\n" +
+	"\x04name\x18\x06 \x01(\tR\x04name\x12\x12\n" +
+	"\x04jobs\x18\a \x03(\tR\x04jobs\x1a;\n" +
 	"\rPoliciesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"'\n" +

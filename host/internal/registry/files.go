@@ -37,8 +37,6 @@ type files struct {
 	good *config.Config
 	// emptyFromStart is set while the file is empty and has never been more.
 	emptyFromStart bool
-	// unsaved is set while the settings in good have not reached the store.
-	unsaved bool
 	// parts is by Problem.Part.
 	parts map[string]*part
 	// again wakes follow when a look by somebody else leaves a file unsettled.

@@ -7,14 +7,11 @@ import (
 	"time"
 
 	"github.com/cortex-host/cortex/abi"
-	"github.com/cortex-host/cortex/host/config"
-	"github.com/cortex-host/cortex/host/internal/audit"
 	"github.com/cortex-host/cortex/host/internal/caller"
 	"github.com/cortex-host/cortex/host/internal/watch"
 	"github.com/cortex-host/cortex/internal/fault"
 	"github.com/cortex-host/cortex/internal/signing"
 	"github.com/cortex-host/cortex/internal/textfile"
-	"github.com/cortex-host/cortex/storage"
 )
 
 // round is one look at all the files. What it finds changed is committed
@@ -145,10 +142,12 @@ func (r *round) lookAtConfig() {
 	r.emptyFromStart = next == r.started
 	// A change of another section must not bring back settings that another
 	// host has replaced.
-	if r.parts[configPart].accepted == "" || r.good == nil || settingsOf(next).mark() != settingsOf(r.good).mark() || r.unsaved {
-		r.settings, r.unsaved = settingsOf(next), true
+	p := r.parts[configPart]
+	if p.accepted == "" || settingsOf(next).mark() != settingsOf(r.good).mark() {
+		r.settings = settingsOf(next)
 	}
-	r.good = next
+	// Until the commit, no content counts as dealt with, not even the old one.
+	r.good, p.accepted = next, ""
 	r.noteRestart()
 }
 
@@ -240,88 +239,4 @@ func (state *slotState) has(s *source) bool {
 	}
 	signature := s.candidate.Signature
 	return state.Active.Files != s.mark || len(signature) == 0 || slices.Equal(signature, state.Active.Signature)
-}
-
-func (r *round) commit(ctx context.Context) error {
-	var changedSettings *audit.Record
-	var changedRoles bool
-	var err error
-	if r.settings != nil || r.roles != nil || len(r.steps) > 0 {
-		err = r.opts.Store.Update(ctx, func(tx *storage.Tx) (err error) {
-			if r.settings != nil {
-				changedSettings, err = r.stageSettings(tx, r.who, r.settings)
-			}
-			if r.roles != nil && err == nil {
-				changedRoles, err = r.stageRoles(tx, r.who, r.roles)
-			}
-			for i := 0; i < len(r.steps) && err == nil; i++ {
-				err = r.stage(tx, r.steps[i])
-			}
-			return err
-		})
-	}
-	for name, mark := range r.changed {
-		if r.verdicts[name] = err; err == nil {
-			r.parts[name].accepted = mark
-		}
-	}
-	if err != nil {
-		return err
-	}
-	r.unsaved = r.unsaved && r.settings == nil
-	applied := uint64(0)
-	if changedSettings != nil {
-		applied++
-		r.logSettings(changedSettings, r.good)
-	}
-	if changedRoles {
-		applied++
-		r.opts.Logger.Info("roles file loaded", "subjects", len(r.roles))
-	}
-	for _, s := range r.steps {
-		if r.announce(ctx, s); s.entry != nil {
-			applied++
-		}
-	}
-	r.files.mu.Lock()
-	defer r.files.mu.Unlock()
-	r.reloads += applied
-	return nil
-}
-
-func (r *round) logSettings(rec *audit.Record, c *config.Config) {
-	r.opts.Logger.Info("settings applied", "changed", rec.Details["changed"], "mode", c.Access.Mode, "enforcement", c.Access.Enforcement)
-	if !r.starting { // the host gives them at the start
-		for _, warning := range c.Warnings() {
-			r.opts.Logger.Warn(warning)
-		}
-	}
-}
-
-// conclude brings the problems up to date, and tells of each new one once.
-func (r *round) conclude(ctx context.Context) {
-	for name, err := range r.verdicts {
-		r.files.mu.Lock()
-		old, had := r.problems[name]
-		news := err != nil && old.Message != err.Error()
-		switch {
-		case err == nil:
-			delete(r.problems, name)
-		case news:
-			r.problems[name] = Problem{Part: name, Message: err.Error(), Since: r.opts.Now()}
-			r.failures++
-		}
-		r.files.mu.Unlock()
-
-		if err == nil && had {
-			r.opts.Logger.Info("a watched file is good again", "part", name)
-		}
-		if news {
-			r.opts.Logger.Error("reload failed, so the last good "+partName(name)+" stays", "error", err)
-			rec := audit.New(r.who, "config.reload_failed", name, audit.Failure(string(fault.KindOf(err)), err.Error()))
-			if err := r.opts.Log.Write(ctx, rec); err != nil {
-				r.opts.Logger.Error("could not record a failed reload", "error", err)
-			}
-		}
-	}
 }

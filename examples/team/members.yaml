@@ -1,0 +1,8 @@
+agents:
+  indexer:
+    role: writer
+  reviewer:
+    roles: [reader, auditor]
+humans:
+  dana:
+    role: admin

@@ -1,0 +1,94 @@
+package registry
+
+import (
+	"context"
+
+	"github.com/cortex-host/cortex/host/config"
+	"github.com/cortex-host/cortex/host/internal/audit"
+	"github.com/cortex-host/cortex/internal/fault"
+	"github.com/cortex-host/cortex/storage"
+)
+
+// commit writes all that a round found changed, in one transaction.
+func (r *round) commit(ctx context.Context) error {
+	var changedSettings *audit.Record
+	var changedRoles bool
+	var err error
+	if r.settings != nil || r.roles != nil || len(r.steps) > 0 {
+		err = r.opts.Store.Update(ctx, func(tx *storage.Tx) (err error) {
+			if r.settings != nil {
+				changedSettings, err = r.stageSettings(tx, r.who, r.settings)
+			}
+			if r.roles != nil && err == nil {
+				changedRoles, err = r.stageRoles(tx, r.who, r.roles)
+			}
+			for i := 0; i < len(r.steps) && err == nil; i++ {
+				err = r.stage(tx, r.steps[i])
+			}
+			return err
+		})
+	}
+	for name, mark := range r.changed {
+		if r.verdicts[name] = err; err == nil {
+			r.parts[name].accepted = mark
+		}
+	}
+	if err != nil {
+		return err
+	}
+	applied := uint64(0)
+	if changedSettings != nil {
+		applied++
+		r.logSettings(changedSettings, r.good)
+	}
+	if changedRoles {
+		applied++
+		r.opts.Logger.Info("roles file loaded", "subjects", len(r.roles))
+	}
+	for _, s := range r.steps {
+		if r.announce(ctx, s); s.entry != nil {
+			applied++
+		}
+	}
+	r.files.mu.Lock()
+	defer r.files.mu.Unlock()
+	r.reloads += applied
+	return nil
+}
+
+func (r *round) logSettings(rec *audit.Record, c *config.Config) {
+	r.opts.Logger.Info("settings applied", "changed", rec.Details["changed"], "mode", c.Access.Mode, "enforcement", c.Access.Enforcement)
+	if !r.starting { // the host gives them at the start
+		for _, warning := range c.Warnings() {
+			r.opts.Logger.Warn(warning)
+		}
+	}
+}
+
+// conclude brings the problems up to date, and tells of each new one once.
+func (r *round) conclude(ctx context.Context) {
+	for name, err := range r.verdicts {
+		r.files.mu.Lock()
+		old, had := r.problems[name]
+		news := err != nil && old.Message != err.Error()
+		switch {
+		case err == nil:
+			delete(r.problems, name)
+		case news:
+			r.problems[name] = Problem{Part: name, Message: err.Error(), Since: r.opts.Now()}
+			r.failures++
+		}
+		r.files.mu.Unlock()
+
+		if err == nil && had {
+			r.opts.Logger.Info("a watched file is good again", "part", name)
+		}
+		if news {
+			r.opts.Logger.Error("reload failed, so the last good "+partName(name)+" stays", "error", err)
+			rec := audit.New(r.who, "config.reload_failed", name, audit.Failure(string(fault.KindOf(err)), err.Error()))
+			if err := r.opts.Log.Write(ctx, rec); err != nil {
+				r.opts.Logger.Error("could not record a failed reload", "error", err)
+			}
+		}
+	}
+}

@@ -101,3 +101,9 @@ func OpenBackup(ctx context.Context, r io.Reader, opts Options) (*Store, error) 
 	}
 	return l.store, nil
 }
+
+// IsBackup reports whether r starts as a backup does.
+func IsBackup(r io.Reader) bool {
+	_, err := archive.ReadHeader(r)
+	return err == nil || fault.KindOf(err) == fault.DataLoss || fault.KindOf(err) == fault.FailedPrecondition
+}

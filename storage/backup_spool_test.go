@@ -26,15 +26,15 @@ func (v *copyViews) View(ctx context.Context, fn func(backend.Reader) error) err
 }
 
 func TestASlowReaderOfABackupHoldsUpNothing(t *testing.T) {
-	copyEachSetUp(t, func(t *testing.T, opts Options) {
+	eachSetup(t, func(t *testing.T, opts Options) {
 		views := &copyViews{}
 		opts.wrap = func(b backend.Backend) backend.Backend { views.Backend = b; return views }
-		s := copyOpen(t, opts)
+		s := opened(t, opts)
 		add := func(tx *Tx) error {
 			_, err := copyAddNode(tx, copyNoise(1<<20))
 			return err
 		}
-		copyMust(t, s.Update(t.Context(), add))
+		noError(t, s.Update(t.Context(), add))
 		want := copyContentOf(t, s)
 
 		r, w := io.Pipe()
@@ -42,14 +42,14 @@ func TestASlowReaderOfABackupHoldsUpNothing(t *testing.T) {
 		go func() { w.CloseWithError(s.Backup(t.Context(), w, BackupOptions{})) }()
 		start := make([]byte, 1000) // past the header, so the snapshot has been taken
 		_, err := io.ReadFull(r, start)
-		copyMust(t, err)
+		noError(t, err)
 		testkit.Eventually(t, "the snapshot ends while the reader waits", func() bool { return views.open.Load() == 0 })
-		copyMust(t, s.Update(t.Context(), add))
+		noError(t, s.Update(t.Context(), add))
 
-		opened, err := OpenBackup(t.Context(), io.MultiReader(bytes.NewReader(start), r), Options{Key: opts.Key})
-		copyMust(t, err)
-		defer opened.Close()
-		if !slices.Equal(copyContentOf(t, opened), want) {
+		backup, err := OpenBackup(t.Context(), io.MultiReader(bytes.NewReader(start), r), Options{Key: opts.Key})
+		noError(t, err)
+		defer backup.Close()
+		if !slices.Equal(copyContentOf(t, backup), want) {
 			t.Error("the backup is not the store as it was at the start")
 		}
 	})

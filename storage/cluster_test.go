@@ -33,14 +33,14 @@ func clusterOf(t *testing.T, n int, opts Options) []*Store {
 			return err
 		})
 	}
-	copyMust(t, starts.Wait())
+	noError(t, starts.Wait())
 	return hosts
 }
 
 // clusterMirror follows the object "k" of the table "roles".
 func clusterMirror(t *testing.T, s *Store) (is func(string) func() bool) {
 	var value atomic.Value
-	copyMust(t, s.Watch("roles", func(changes []Change, _ bool) {
+	noError(t, s.Watch("roles", func(changes []Change, _ bool) {
 		for _, c := range changes {
 			value.Store(string(c.Value))
 		}
@@ -66,7 +66,7 @@ func TestHostsAppendToOneLogThroughAKeyRotation(t *testing.T) {
 			return err
 		})
 	}
-	copyMust(t, load.Wait())
+	noError(t, load.Wait())
 	total := len(hosts) * writers * each
 	var stats Stats
 	for _, s := range hosts {
@@ -79,8 +79,8 @@ func TestHostsAppendToOneLogThroughAKeyRotation(t *testing.T) {
 	if stats.Commits >= stats.Updates {
 		t.Errorf("no commit was shared: %+v", stats)
 	}
-	copyContentOf(t, copyOpen(t, hosts[0].opts)) // a newcomer opens every row
-	copyMust(t, hosts[1].View(t.Context(), func(r *Reader) error {
+	copyContentOf(t, opened(t, hosts[0].opts)) // a newcomer opens every row
+	noError(t, hosts[1].View(t.Context(), func(r *Reader) error {
 		if counts, err := r.Counts(); err != nil || counts.Live != int64(total) {
 			return fmt.Errorf("%+v: %w", counts, err)
 		}
@@ -90,40 +90,40 @@ func TestHostsAppendToOneLogThroughAKeyRotation(t *testing.T) {
 
 func TestAChangeReachesAHostThatMissesTheMessage(t *testing.T) {
 	opts := copyPlace(t, "postgres", RootKey{})
-	s := copyOpen(t, opts)
+	s := opened(t, opts)
 	is := clusterMirror(t, s)
 	conn := pgtest.Connect(t, opts.URL)
 	_, err := conn.Exec(t.Context(), "LISTEN cortex_changed")
-	copyMust(t, err)
+	noError(t, err)
 
-	copyMust(t, copyOpen(t, opts).PutState(t.Context(), "roles", "k", []byte("announced")))
+	noError(t, opened(t, opts).PutState(t.Context(), "roles", "k", []byte("announced")))
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
 	_, err = conn.WaitForNotification(ctx)
-	copyMust(t, err)
+	noError(t, err)
 	testkit.Eventually(t, "the change arrives", is("announced"))
 
 	silent, err := postgres.Open(t.Context(), opts.URL, postgres.Options{})
-	copyMust(t, err)
+	noError(t, err)
 	writer := newStore(silent, opts)
 	defer writer.Close()
-	copyMust(t, writer.load(t.Context()))
-	copyMust(t, writer.PutState(t.Context(), "roles", "k", []byte("unannounced")))
+	noError(t, writer.load(t.Context()))
+	noError(t, writer.PutState(t.Context(), "roles", "k", []byte("unannounced")))
 	testkit.Eventually(t, "polling finds the change", is("unannounced"))
 }
 
 func TestAHostThatCannotConfirmIsNotReady(t *testing.T) {
 	opts := copyPlace(t, "postgres", RootKey{})
 	opts.MaxStaleness = 200 * time.Millisecond
-	s := copyOpen(t, opts)
+	s := opened(t, opts)
 	// The database neither answers nor fails.
 	stall, err := pgtest.Connect(t, opts.URL).Begin(t.Context())
-	copyMust(t, err)
+	noError(t, err)
 	_, err = stall.Exec(t.Context(), "LOCK TABLE cortex.boot")
-	copyMust(t, err)
+	noError(t, err)
 	testkit.Eventually(t, "the host stops answering", func() bool { return s.Ready() != nil })
 	copyRefused(t, s.Ready(), fault.Unavailable, "confirm for 200ms that it is current")
-	copyMust(t, stall.Rollback(t.Context()))
+	noError(t, stall.Rollback(t.Context()))
 	testkit.Eventually(t, "the host answers again", func() bool { return s.Ready() == nil })
 }
 
@@ -132,7 +132,7 @@ func TestHostsRecoverFromAnOutage(t *testing.T) {
 	hosts := clusterOf(t, 2, Options{URL: database.URL(t)})
 	is := clusterMirror(t, hosts[1])
 	lost := make(chan error)
-	copyMust(t, hosts[0].Exclusive(t.Context(), "other", func(context.Context) error {
+	noError(t, hosts[0].Exclusive(t.Context(), "other", func(context.Context) error {
 		go func() {
 			lost <- hosts[1].Exclusive(t.Context(), "sweep", func(ctx context.Context) error {
 				lost <- nil
@@ -154,7 +154,7 @@ func TestHostsRecoverFromAnOutage(t *testing.T) {
 	for _, s := range hosts {
 		testkit.Eventually(t, "the host is ready", func() bool { return s.Ready() == nil })
 	}
-	copyMust(t, hosts[0].PutState(t.Context(), "roles", "k", []byte("after")))
+	noError(t, hosts[0].PutState(t.Context(), "roles", "k", []byte("after")))
 	testkit.Eventually(t, "changes arrive again", is("after"))
 }
 
@@ -174,7 +174,7 @@ func TestOneHostLeadsAndAnotherTakesOver(t *testing.T) {
 	listed := func(want ...string) func() bool {
 		return func() bool {
 			list, err := hosts[1].Hosts(t.Context())
-			copyMust(t, err)
+			noError(t, err)
 			var got []string
 			for _, h := range list {
 				got = append(got, fmt.Sprintln(h.Name, h.Policies["rbac"] == copyMarker, h.Jobs, h.Self))
@@ -189,7 +189,7 @@ func TestOneHostLeadsAndAnotherTakesOver(t *testing.T) {
 		t.Errorf("%d of 2 hosts seal what they announce", n)
 	}
 
-	copyMust(t, hosts[0].Close())
+	noError(t, hosts[0].Close())
 	if leads, err := hosts[1].Lead(t.Context(), "sweep"); err != nil || !leads {
 		t.Fatal(leads, err)
 	}
@@ -200,9 +200,9 @@ func TestExclusiveRunsNeverOverlap(t *testing.T) {
 	for _, kind := range []string{"bbolt", "postgres"} {
 		t.Run(kind, func(t *testing.T) {
 			opts := copyPlace(t, kind, RootKey{})
-			hosts := []*Store{copyOpen(t, opts)}
+			hosts := []*Store{opened(t, opts)}
 			if kind == "postgres" {
-				hosts = append(hosts, copyOpen(t, opts))
+				hosts = append(hosts, opened(t, opts))
 			}
 			var alone sync.Mutex
 			var runs errgroup.Group
@@ -218,7 +218,7 @@ func TestExclusiveRunsNeverOverlap(t *testing.T) {
 					})
 				})
 			}
-			copyMust(t, runs.Wait())
+			noError(t, runs.Wait())
 		})
 	}
 }
@@ -248,7 +248,7 @@ func (w clusterReadsWriter) GetMany(table backend.Table, keys [][]byte) ([][]byt
 func TestAGroupFetchesItsHeadersTogetherAndSeesItsNeighbours(t *testing.T) {
 	opts, reads := copyPlace(t, "postgres", RootKey{}), &clusterReads{}
 	opts.wrap = func(b backend.Backend) backend.Backend { reads.Backend = b; return reads }
-	s, id := copyOpen(t, opts), uuid.New()
+	s, id := opened(t, opts), uuid.New()
 	var created int
 	var writers errgroup.Group
 	s.turn.Lock()
@@ -269,7 +269,7 @@ func TestAGroupFetchesItsHeadersTogetherAndSeesItsNeighbours(t *testing.T) {
 		return len(s.queue.waiting) == 7
 	})
 	s.turn.Unlock()
-	copyMust(t, writers.Wait())
+	noError(t, writers.Wait())
 	if created != 1 || !slices.Equal(reads.batches, []int{8}) {
 		t.Fatalf("created %d times, with batches of %v", created, reads.batches)
 	}

@@ -116,8 +116,8 @@ func startHost(t testing.TB, cmd *exec.Cmd) *hostProcess {
 }
 
 var (
-	grpcAddrInLog = regexp.MustCompile(`(?m)ready.*grpc_addr\W+([\d.]+:\d+).*\n`)
-	httpAddrInLog = regexp.MustCompile(`(?m)ready.*http_addr\W+([\d.]+:\d+).*\n`)
+	grpcAddrInLog = regexp.MustCompile(`(?m)serving.*grpc_addr\W+([\d.]+:\d+).*\n`)
+	httpAddrInLog = regexp.MustCompile(`(?m)serving.*http_addr\W+([\d.]+:\d+).*\n`)
 )
 
 // patience only ends a test that would hang.

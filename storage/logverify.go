@@ -131,6 +131,9 @@ func (v *logVerifier) step(r *Reader) error {
 		return problemAt(v.built.size+1, "it is missing, and so are all that follow it")
 	}
 	for i := range blocks {
+		if i > 0 && blocks[i].First <= blocks[i-1].Last() {
+			return problemAt(blocks[i].First, "it is there twice: one was added")
+		}
 		if err := v.checkBlock(r, &blocks[i]); err != nil {
 			return err
 		}

@@ -28,6 +28,7 @@ func Run(t *testing.T, fresh func(*testing.T) Opener) {
 		"an ended context":               endedContext,
 		"tables agree with a model":      tablesAgreeWithModel,
 		"indexes agree with a model":     indexesAgreeWithModel,
+		"the log agrees with a model":    logAgreesWithModel,
 	} {
 		t.Run(name, func(t *testing.T) {
 			d := &database{T: t, open: fresh(t)}

@@ -25,7 +25,7 @@ func (h *Host) newGRPCServer(draining context.Context, extra ...grpc.ServerOptio
 	cortexv1.RegisterCheckServiceServer(s, grpcapi.NewCheckService(h.gate))
 	cortexv1.RegisterHostServiceServer(s, grpcapi.NewHostService(h.status, h.sweeper))
 	cortexv1.RegisterTokenServiceServer(s, grpcapi.NewTokenService(h.identity))
-	cortexv1.RegisterRoleServiceServer(s, grpcapi.NewRoleService(h.identity))
+	cortexv1.RegisterRoleServiceServer(s, grpcapi.NewRoleService(h.identity, h.gate))
 	cortexv1.RegisterGrantServiceServer(s, grpcapi.NewGrantService(h.grants))
 	cortexv1.RegisterRequestServiceServer(s, grpcapi.NewRequestService(h.grants))
 	cortexv1.RegisterSecurityServiceServer(s, grpcapi.NewSecurityService(h.store, h.log))

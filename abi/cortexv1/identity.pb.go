@@ -869,6 +869,243 @@ func (*SetSubjectDisabledResponse) Descriptor() ([]byte, []int) {
 	return file_abi_cortexv1_identity_proto_rawDescGZIP(), []int{13}
 }
 
+// GetRoleMatrixRequest takes at most 32 of each. For a list that is empty, the
+// host picks names from the policy's config and the assigned roles.
+type GetRoleMatrixRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Roles []string               `protobuf:"bytes,1,rep,name=roles,proto3" json:"roles,omitempty"`
+	// Resource types, such as collections.
+	Resources []string `protobuf:"bytes,2,rep,name=resources,proto3" json:"resources,omitempty"`
+	Actions   []string `protobuf:"bytes,3,rep,name=actions,proto3" json:"actions,omitempty"`
+	// The resources' `state` attribute, if any.
+	State         string `protobuf:"bytes,4,opt,name=state,proto3" json:"state,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetRoleMatrixRequest) Reset() {
+	*x = GetRoleMatrixRequest{}
+	mi := &file_abi_cortexv1_identity_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetRoleMatrixRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetRoleMatrixRequest) ProtoMessage() {}
+
+func (x *GetRoleMatrixRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_abi_cortexv1_identity_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetRoleMatrixRequest.ProtoReflect.Descriptor instead.
+func (*GetRoleMatrixRequest) Descriptor() ([]byte, []int) {
+	return file_abi_cortexv1_identity_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *GetRoleMatrixRequest) GetRoles() []string {
+	if x != nil {
+		return x.Roles
+	}
+	return nil
+}
+
+func (x *GetRoleMatrixRequest) GetResources() []string {
+	if x != nil {
+		return x.Resources
+	}
+	return nil
+}
+
+func (x *GetRoleMatrixRequest) GetActions() []string {
+	if x != nil {
+		return x.Actions
+	}
+	return nil
+}
+
+func (x *GetRoleMatrixRequest) GetState() string {
+	if x != nil {
+		return x.State
+	}
+	return ""
+}
+
+type RoleMatrix struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	PolicyVersion string                 `protobuf:"bytes,1,opt,name=policy_version,json=policyVersion,proto3" json:"policy_version,omitempty"`
+	Roles         []string               `protobuf:"bytes,2,rep,name=roles,proto3" json:"roles,omitempty"`
+	Resources     []string               `protobuf:"bytes,3,rep,name=resources,proto3" json:"resources,omitempty"`
+	Actions       []string               `protobuf:"bytes,4,rep,name=actions,proto3" json:"actions,omitempty"`
+	// One for each role and resource, role by role.
+	Cells []*RoleMatrixCell `protobuf:"bytes,5,rep,name=cells,proto3" json:"cells,omitempty"`
+	// The host knows more names than it picked.
+	Truncated     bool `protobuf:"varint,6,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RoleMatrix) Reset() {
+	*x = RoleMatrix{}
+	mi := &file_abi_cortexv1_identity_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RoleMatrix) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RoleMatrix) ProtoMessage() {}
+
+func (x *RoleMatrix) ProtoReflect() protoreflect.Message {
+	mi := &file_abi_cortexv1_identity_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RoleMatrix.ProtoReflect.Descriptor instead.
+func (*RoleMatrix) Descriptor() ([]byte, []int) {
+	return file_abi_cortexv1_identity_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *RoleMatrix) GetPolicyVersion() string {
+	if x != nil {
+		return x.PolicyVersion
+	}
+	return ""
+}
+
+func (x *RoleMatrix) GetRoles() []string {
+	if x != nil {
+		return x.Roles
+	}
+	return nil
+}
+
+func (x *RoleMatrix) GetResources() []string {
+	if x != nil {
+		return x.Resources
+	}
+	return nil
+}
+
+func (x *RoleMatrix) GetActions() []string {
+	if x != nil {
+		return x.Actions
+	}
+	return nil
+}
+
+func (x *RoleMatrix) GetCells() []*RoleMatrixCell {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
+func (x *RoleMatrix) GetTruncated() bool {
+	if x != nil {
+		return x.Truncated
+	}
+	return false
+}
+
+type RoleMatrixCell struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Role     string                 `protobuf:"bytes,1,opt,name=role,proto3" json:"role,omitempty"`
+	Resource string                 `protobuf:"bytes,2,opt,name=resource,proto3" json:"resource,omitempty"`
+	// The actions that are allowed whoever owns the resource.
+	All []string `protobuf:"bytes,3,rep,name=all,proto3" json:"all,omitempty"`
+	// Those allowed only on the subject's own.
+	Own []string `protobuf:"bytes,4,rep,name=own,proto3" json:"own,omitempty"`
+	// Those allowed only on what others own.
+	Others        []string `protobuf:"bytes,5,rep,name=others,proto3" json:"others,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RoleMatrixCell) Reset() {
+	*x = RoleMatrixCell{}
+	mi := &file_abi_cortexv1_identity_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RoleMatrixCell) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RoleMatrixCell) ProtoMessage() {}
+
+func (x *RoleMatrixCell) ProtoReflect() protoreflect.Message {
+	mi := &file_abi_cortexv1_identity_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RoleMatrixCell.ProtoReflect.Descriptor instead.
+func (*RoleMatrixCell) Descriptor() ([]byte, []int) {
+	return file_abi_cortexv1_identity_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *RoleMatrixCell) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *RoleMatrixCell) GetResource() string {
+	if x != nil {
+		return x.Resource
+	}
+	return ""
+}
+
+func (x *RoleMatrixCell) GetAll() []string {
+	if x != nil {
+		return x.All
+	}
+	return nil
+}
+
+func (x *RoleMatrixCell) GetOwn() []string {
+	if x != nil {
+		return x.Own
+	}
+	return nil
+}
+
+func (x *RoleMatrixCell) GetOthers() []string {
+	if x != nil {
+		return x.Others
+	}
+	return nil
+}
+
 var File_abi_cortexv1_identity_proto protoreflect.FileDescriptor
 
 const file_abi_cortexv1_identity_proto_rawDesc = "" +
@@ -937,19 +1174,39 @@ const file_abi_cortexv1_identity_proto_rawDesc = "" +
 	"\x19SetSubjectDisabledRequest\x12\x18\n" +
 	"\asubject\x18\x01 \x01(\tR\asubject\x12\x1a\n" +
 	"\bdisabled\x18\x02 \x01(\bR\bdisabled\"\x1c\n" +
-	"\x1aSetSubjectDisabledResponse2\xf9\x01\n" +
+	"\x1aSetSubjectDisabledResponse\"z\n" +
+	"\x14GetRoleMatrixRequest\x12\x14\n" +
+	"\x05roles\x18\x01 \x03(\tR\x05roles\x12\x1c\n" +
+	"\tresources\x18\x02 \x03(\tR\tresources\x12\x18\n" +
+	"\aactions\x18\x03 \x03(\tR\aactions\x12\x14\n" +
+	"\x05state\x18\x04 \x01(\tR\x05state\"\xd0\x01\n" +
+	"\n" +
+	"RoleMatrix\x12%\n" +
+	"\x0epolicy_version\x18\x01 \x01(\tR\rpolicyVersion\x12\x14\n" +
+	"\x05roles\x18\x02 \x03(\tR\x05roles\x12\x1c\n" +
+	"\tresources\x18\x03 \x03(\tR\tresources\x12\x18\n" +
+	"\aactions\x18\x04 \x03(\tR\aactions\x12/\n" +
+	"\x05cells\x18\x05 \x03(\v2\x19.cortex.v1.RoleMatrixCellR\x05cells\x12\x1c\n" +
+	"\ttruncated\x18\x06 \x01(\bR\ttruncated\"|\n" +
+	"\x0eRoleMatrixCell\x12\x12\n" +
+	"\x04role\x18\x01 \x01(\tR\x04role\x12\x1a\n" +
+	"\bresource\x18\x02 \x01(\tR\bresource\x12\x10\n" +
+	"\x03all\x18\x03 \x03(\tR\x03all\x12\x10\n" +
+	"\x03own\x18\x04 \x03(\tR\x03own\x12\x16\n" +
+	"\x06others\x18\x05 \x03(\tR\x06others2\xf9\x01\n" +
 	"\fTokenService\x12R\n" +
 	"\vCreateToken\x12\x1d.cortex.v1.CreateTokenRequest\x1a\x1e.cortex.v1.CreateTokenResponse\"\x04\xe8\xe0\x18\x03\x12O\n" +
 	"\n" +
 	"ListTokens\x12\x1c.cortex.v1.ListTokensRequest\x1a\x1d.cortex.v1.ListTokensResponse\"\x04\xe8\xe0\x18\x03\x12D\n" +
-	"\vRevokeToken\x12\x1d.cortex.v1.RevokeTokenRequest\x1a\x10.cortex.v1.Token\"\x04\xe8\xe0\x18\x032\xe2\x02\n" +
+	"\vRevokeToken\x12\x1d.cortex.v1.RevokeTokenRequest\x1a\x10.cortex.v1.Token\"\x04\xe8\xe0\x18\x032\xb1\x03\n" +
 	"\vRoleService\x12K\n" +
 	"\n" +
 	"AssignRole\x12\x1c.cortex.v1.AssignRoleRequest\x1a\x19.cortex.v1.RoleAssignment\"\x04\xe8\xe0\x18\x03\x12O\n" +
 	"\n" +
 	"RevokeRole\x12\x1c.cortex.v1.RevokeRoleRequest\x1a\x1d.cortex.v1.RevokeRoleResponse\"\x04\xe8\xe0\x18\x03\x12L\n" +
 	"\tListRoles\x12\x1b.cortex.v1.ListRolesRequest\x1a\x1c.cortex.v1.ListRolesResponse\"\x04\xe8\xe0\x18\x03\x12g\n" +
-	"\x12SetSubjectDisabled\x12$.cortex.v1.SetSubjectDisabledRequest\x1a%.cortex.v1.SetSubjectDisabledResponse\"\x04\xe8\xe0\x18\x03B,Z*github.com/cortex-host/cortex/abi/cortexv1b\x06proto3"
+	"\x12SetSubjectDisabled\x12$.cortex.v1.SetSubjectDisabledRequest\x1a%.cortex.v1.SetSubjectDisabledResponse\"\x04\xe8\xe0\x18\x03\x12M\n" +
+	"\rGetRoleMatrix\x12\x1f.cortex.v1.GetRoleMatrixRequest\x1a\x15.cortex.v1.RoleMatrix\"\x04\xe8\xe0\x18\x03B,Z*github.com/cortex-host/cortex/abi/cortexv1b\x06proto3"
 
 var (
 	file_abi_cortexv1_identity_proto_rawDescOnce sync.Once
@@ -963,7 +1220,7 @@ func file_abi_cortexv1_identity_proto_rawDescGZIP() []byte {
 	return file_abi_cortexv1_identity_proto_rawDescData
 }
 
-var file_abi_cortexv1_identity_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_abi_cortexv1_identity_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
 var file_abi_cortexv1_identity_proto_goTypes = []any{
 	(*Token)(nil),                      // 0: cortex.v1.Token
 	(*CreateTokenRequest)(nil),         // 1: cortex.v1.CreateTokenRequest
@@ -979,39 +1236,45 @@ var file_abi_cortexv1_identity_proto_goTypes = []any{
 	(*ListRolesResponse)(nil),          // 11: cortex.v1.ListRolesResponse
 	(*SetSubjectDisabledRequest)(nil),  // 12: cortex.v1.SetSubjectDisabledRequest
 	(*SetSubjectDisabledResponse)(nil), // 13: cortex.v1.SetSubjectDisabledResponse
-	(*timestamppb.Timestamp)(nil),      // 14: google.protobuf.Timestamp
-	(*durationpb.Duration)(nil),        // 15: google.protobuf.Duration
+	(*GetRoleMatrixRequest)(nil),       // 14: cortex.v1.GetRoleMatrixRequest
+	(*RoleMatrix)(nil),                 // 15: cortex.v1.RoleMatrix
+	(*RoleMatrixCell)(nil),             // 16: cortex.v1.RoleMatrixCell
+	(*timestamppb.Timestamp)(nil),      // 17: google.protobuf.Timestamp
+	(*durationpb.Duration)(nil),        // 18: google.protobuf.Duration
 }
 var file_abi_cortexv1_identity_proto_depIdxs = []int32{
-	14, // 0: cortex.v1.Token.created_at:type_name -> google.protobuf.Timestamp
-	14, // 1: cortex.v1.Token.expires_at:type_name -> google.protobuf.Timestamp
-	14, // 2: cortex.v1.Token.revoked_at:type_name -> google.protobuf.Timestamp
-	15, // 3: cortex.v1.CreateTokenRequest.expires_in:type_name -> google.protobuf.Duration
+	17, // 0: cortex.v1.Token.created_at:type_name -> google.protobuf.Timestamp
+	17, // 1: cortex.v1.Token.expires_at:type_name -> google.protobuf.Timestamp
+	17, // 2: cortex.v1.Token.revoked_at:type_name -> google.protobuf.Timestamp
+	18, // 3: cortex.v1.CreateTokenRequest.expires_in:type_name -> google.protobuf.Duration
 	0,  // 4: cortex.v1.CreateTokenResponse.token:type_name -> cortex.v1.Token
 	0,  // 5: cortex.v1.ListTokensResponse.tokens:type_name -> cortex.v1.Token
-	14, // 6: cortex.v1.RoleAssignment.assigned_at:type_name -> google.protobuf.Timestamp
-	14, // 7: cortex.v1.RoleAssignment.expires_at:type_name -> google.protobuf.Timestamp
-	15, // 8: cortex.v1.AssignRoleRequest.expires_in:type_name -> google.protobuf.Duration
+	17, // 6: cortex.v1.RoleAssignment.assigned_at:type_name -> google.protobuf.Timestamp
+	17, // 7: cortex.v1.RoleAssignment.expires_at:type_name -> google.protobuf.Timestamp
+	18, // 8: cortex.v1.AssignRoleRequest.expires_in:type_name -> google.protobuf.Duration
 	6,  // 9: cortex.v1.ListRolesResponse.assignments:type_name -> cortex.v1.RoleAssignment
-	1,  // 10: cortex.v1.TokenService.CreateToken:input_type -> cortex.v1.CreateTokenRequest
-	3,  // 11: cortex.v1.TokenService.ListTokens:input_type -> cortex.v1.ListTokensRequest
-	5,  // 12: cortex.v1.TokenService.RevokeToken:input_type -> cortex.v1.RevokeTokenRequest
-	7,  // 13: cortex.v1.RoleService.AssignRole:input_type -> cortex.v1.AssignRoleRequest
-	8,  // 14: cortex.v1.RoleService.RevokeRole:input_type -> cortex.v1.RevokeRoleRequest
-	10, // 15: cortex.v1.RoleService.ListRoles:input_type -> cortex.v1.ListRolesRequest
-	12, // 16: cortex.v1.RoleService.SetSubjectDisabled:input_type -> cortex.v1.SetSubjectDisabledRequest
-	2,  // 17: cortex.v1.TokenService.CreateToken:output_type -> cortex.v1.CreateTokenResponse
-	4,  // 18: cortex.v1.TokenService.ListTokens:output_type -> cortex.v1.ListTokensResponse
-	0,  // 19: cortex.v1.TokenService.RevokeToken:output_type -> cortex.v1.Token
-	6,  // 20: cortex.v1.RoleService.AssignRole:output_type -> cortex.v1.RoleAssignment
-	9,  // 21: cortex.v1.RoleService.RevokeRole:output_type -> cortex.v1.RevokeRoleResponse
-	11, // 22: cortex.v1.RoleService.ListRoles:output_type -> cortex.v1.ListRolesResponse
-	13, // 23: cortex.v1.RoleService.SetSubjectDisabled:output_type -> cortex.v1.SetSubjectDisabledResponse
-	17, // [17:24] is the sub-list for method output_type
-	10, // [10:17] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	16, // 10: cortex.v1.RoleMatrix.cells:type_name -> cortex.v1.RoleMatrixCell
+	1,  // 11: cortex.v1.TokenService.CreateToken:input_type -> cortex.v1.CreateTokenRequest
+	3,  // 12: cortex.v1.TokenService.ListTokens:input_type -> cortex.v1.ListTokensRequest
+	5,  // 13: cortex.v1.TokenService.RevokeToken:input_type -> cortex.v1.RevokeTokenRequest
+	7,  // 14: cortex.v1.RoleService.AssignRole:input_type -> cortex.v1.AssignRoleRequest
+	8,  // 15: cortex.v1.RoleService.RevokeRole:input_type -> cortex.v1.RevokeRoleRequest
+	10, // 16: cortex.v1.RoleService.ListRoles:input_type -> cortex.v1.ListRolesRequest
+	12, // 17: cortex.v1.RoleService.SetSubjectDisabled:input_type -> cortex.v1.SetSubjectDisabledRequest
+	14, // 18: cortex.v1.RoleService.GetRoleMatrix:input_type -> cortex.v1.GetRoleMatrixRequest
+	2,  // 19: cortex.v1.TokenService.CreateToken:output_type -> cortex.v1.CreateTokenResponse
+	4,  // 20: cortex.v1.TokenService.ListTokens:output_type -> cortex.v1.ListTokensResponse
+	0,  // 21: cortex.v1.TokenService.RevokeToken:output_type -> cortex.v1.Token
+	6,  // 22: cortex.v1.RoleService.AssignRole:output_type -> cortex.v1.RoleAssignment
+	9,  // 23: cortex.v1.RoleService.RevokeRole:output_type -> cortex.v1.RevokeRoleResponse
+	11, // 24: cortex.v1.RoleService.ListRoles:output_type -> cortex.v1.ListRolesResponse
+	13, // 25: cortex.v1.RoleService.SetSubjectDisabled:output_type -> cortex.v1.SetSubjectDisabledResponse
+	15, // 26: cortex.v1.RoleService.GetRoleMatrix:output_type -> cortex.v1.RoleMatrix
+	19, // [19:27] is the sub-list for method output_type
+	11, // [11:19] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_abi_cortexv1_identity_proto_init() }
@@ -1026,7 +1289,7 @@ func file_abi_cortexv1_identity_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_abi_cortexv1_identity_proto_rawDesc), len(file_abi_cortexv1_identity_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   17,
 			NumExtensions: 0,
 			NumServices:   2,
 		},

@@ -211,6 +211,7 @@ const (
 	RoleService_RevokeRole_FullMethodName         = "/cortex.v1.RoleService/RevokeRole"
 	RoleService_ListRoles_FullMethodName          = "/cortex.v1.RoleService/ListRoles"
 	RoleService_SetSubjectDisabled_FullMethodName = "/cortex.v1.RoleService/SetSubjectDisabled"
+	RoleService_GetRoleMatrix_FullMethodName      = "/cortex.v1.RoleService/GetRoleMatrix"
 )
 
 // RoleServiceClient is the client API for RoleService service.
@@ -228,6 +229,10 @@ type RoleServiceClient interface {
 	// SetSubjectDisabled shuts a subject out, or lets it back in. Its roles,
 	// tokens and grants stay as they are.
 	SetSubjectDisabled(ctx context.Context, in *SetSubjectDisabledRequest, opts ...grpc.CallOption) (*SetSubjectDisabledResponse, error)
+	// GetRoleMatrix asks the live rbac policy what the holder of one role alone
+	// may do, before grants and enforcement. Nobody acts on the answers, so they
+	// are not logged as decisions.
+	GetRoleMatrix(ctx context.Context, in *GetRoleMatrixRequest, opts ...grpc.CallOption) (*RoleMatrix, error)
 }
 
 type roleServiceClient struct {
@@ -278,6 +283,16 @@ func (c *roleServiceClient) SetSubjectDisabled(ctx context.Context, in *SetSubje
 	return out, nil
 }
 
+func (c *roleServiceClient) GetRoleMatrix(ctx context.Context, in *GetRoleMatrixRequest, opts ...grpc.CallOption) (*RoleMatrix, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(RoleMatrix)
+	err := c.cc.Invoke(ctx, RoleService_GetRoleMatrix_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
 // RoleServiceServer is the server API for RoleService service.
 // All implementations must embed UnimplementedRoleServiceServer
 // for forward compatibility.
@@ -293,6 +308,10 @@ type RoleServiceServer interface {
 	// SetSubjectDisabled shuts a subject out, or lets it back in. Its roles,
 	// tokens and grants stay as they are.
 	SetSubjectDisabled(context.Context, *SetSubjectDisabledRequest) (*SetSubjectDisabledResponse, error)
+	// GetRoleMatrix asks the live rbac policy what the holder of one role alone
+	// may do, before grants and enforcement. Nobody acts on the answers, so they
+	// are not logged as decisions.
+	GetRoleMatrix(context.Context, *GetRoleMatrixRequest) (*RoleMatrix, error)
 	mustEmbedUnimplementedRoleServiceServer()
 }
 
@@ -314,6 +333,9 @@ func (UnimplementedRoleServiceServer) ListRoles(context.Context, *ListRolesReque
 }
 func (UnimplementedRoleServiceServer) SetSubjectDisabled(context.Context, *SetSubjectDisabledRequest) (*SetSubjectDisabledResponse, error) {
 	return nil, status.Error(codes.Unimplemented, "method SetSubjectDisabled not implemented")
+}
+func (UnimplementedRoleServiceServer) GetRoleMatrix(context.Context, *GetRoleMatrixRequest) (*RoleMatrix, error) {
+	return nil, status.Error(codes.Unimplemented, "method GetRoleMatrix not implemented")
 }
 func (UnimplementedRoleServiceServer) mustEmbedUnimplementedRoleServiceServer() {}
 func (UnimplementedRoleServiceServer) testEmbeddedByValue()                     {}
@@ -408,6 +430,24 @@ func _RoleService_SetSubjectDisabled_Handler(srv interface{}, ctx context.Contex
 	return interceptor(ctx, in, info, handler)
 }
 
+func _RoleService_GetRoleMatrix_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(GetRoleMatrixRequest)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(RoleServiceServer).GetRoleMatrix(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: RoleService_GetRoleMatrix_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(RoleServiceServer).GetRoleMatrix(ctx, req.(*GetRoleMatrixRequest))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 // RoleService_ServiceDesc is the grpc.ServiceDesc for RoleService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -430,6 +470,10 @@ var RoleService_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "SetSubjectDisabled",
 			Handler:    _RoleService_SetSubjectDisabled_Handler,
+		},
+		{
+			MethodName: "GetRoleMatrix",
+			Handler:    _RoleService_GetRoleMatrix_Handler,
 		},
 	},
 	Streams:  []grpc.StreamDesc{},

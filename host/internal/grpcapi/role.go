@@ -4,17 +4,19 @@ import (
 	"context"
 
 	"github.com/cortex-host/cortex/abi/cortexv1"
+	"github.com/cortex-host/cortex/host/internal/gate"
 	"github.com/cortex-host/cortex/host/internal/identity"
 )
 
 type roleService struct {
 	cortexv1.UnimplementedRoleServiceServer
 	identity *identity.Service
+	gate     *gate.Gate
 }
 
 // NewRoleService serves cortex.v1.RoleService.
-func NewRoleService(ids *identity.Service) cortexv1.RoleServiceServer {
-	return &roleService{identity: ids}
+func NewRoleService(ids *identity.Service, g *gate.Gate) cortexv1.RoleServiceServer {
+	return &roleService{identity: ids, gate: g}
 }
 
 func (s *roleService) AssignRole(ctx context.Context, req *cortexv1.AssignRoleRequest) (*cortexv1.RoleAssignment, error) {

@@ -22,6 +22,7 @@ import (
 	"github.com/cortex-host/cortex/host/internal/grants"
 	"github.com/cortex-host/cortex/host/internal/graph"
 	"github.com/cortex-host/cortex/host/internal/identity"
+	"github.com/cortex-host/cortex/host/internal/metrics"
 	"github.com/cortex-host/cortex/host/internal/registry"
 	"github.com/cortex-host/cortex/host/internal/retention"
 	"github.com/cortex-host/cortex/storage"
@@ -74,7 +75,7 @@ type Host struct {
 	gate     *gate.Gate
 	reads    *graph.Reads
 	sweeper  *retention.Sweeper
-	metrics  observer
+	metrics  *metrics.Metrics
 
 	tls                        *tls.Config
 	grpcListener, httpListener net.Listener

@@ -2,20 +2,25 @@ package host
 
 import (
 	"net/http"
-	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
 
-	"github.com/cortex-host/cortex/abi"
+	"github.com/cortex-host/cortex/host/internal/console"
+	"github.com/cortex-host/cortex/host/internal/httpapi"
+	"github.com/cortex-host/cortex/host/internal/metrics"
 )
 
-// observer hears of calls and decisions.
-type observer struct{}
-
-func (observer) RPC(string, codes.Code, time.Duration)              {}
-func (observer) Decision(abi.Slot, abi.Effect, bool, time.Duration) {}
-
-func (h *Host) newMetrics() observer { return observer{} }
-
-func (h *Host) newHTTPHandler(grpc.ClientConnInterface) http.Handler { return http.NotFoundHandler() }
+// newHTTPHandler returns all of the HTTP listener. The console calls the host
+// through conn.
+func (h *Host) newHTTPHandler(conn grpc.ClientConnInterface) http.Handler {
+	logger := h.opts.Logger.Named("http")
+	return httpapi.New(httpapi.Options{
+		Auth: h.cfg.Auth, Identity: h.identity, Gate: h.gate, Log: h.log, Ready: h.ready, Logger: logger,
+		Console:    console.New(console.Options{Conn: conn, Now: h.opts.Now, Logger: logger}),
+		Instrument: h.metrics.Instrument,
+		Metrics: h.metrics.Handler(metrics.Sources{
+			Version: h.opts.Version, Store: h.store, Log: h.log, Registry: h.registry, Sweeper: h.sweeper,
+			Identity: h.identity, Grants: h.grants, Ready: h.ready, Logger: logger,
+		}),
+	})
+}

@@ -11,6 +11,7 @@ import (
 	"github.com/cortex-host/cortex/host/internal/grants"
 	"github.com/cortex-host/cortex/host/internal/graph"
 	"github.com/cortex-host/cortex/host/internal/identity"
+	"github.com/cortex-host/cortex/host/internal/metrics"
 	"github.com/cortex-host/cortex/host/internal/registry"
 	"github.com/cortex-host/cortex/host/internal/retention"
 	"github.com/cortex-host/cortex/host/internal/security"
@@ -102,7 +103,7 @@ func (h *Host) openAccess(context.Context) error {
 		Store: h.store, Log: h.log, Registry: h.registry, Reads: h.reads, Now: now, Logger: logger.Named("retention"),
 		Chores: []func(context.Context) error{h.identity.Expire, h.grants.Expire, h.log.Sweep},
 	})
-	h.metrics = h.newMetrics()
+	h.metrics = metrics.New()
 	h.gate = gate.New(gate.Options{
 		Registry: h.registry, Log: h.log, Grants: h.grants, Identity: h.identity,
 		Location: location, Now: now, Observe: h.metrics.Decision, Logger: logger.Named("gate"),

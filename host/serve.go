@@ -13,6 +13,8 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/test/bufconn"
+
+	"github.com/cortex-host/cortex/host/internal/console"
 )
 
 // Serve answers requests and sweeps until ctx ends or the host is closed. It
@@ -35,7 +37,7 @@ func (h *Host) Serve(ctx context.Context) error {
 		secure = append(secure, grpc.Creds(credentials.NewTLS(h.tls.Clone())))
 	}
 	// The console is a client like any other, of a server that has no port.
-	outer, inner, pipe := h.newGRPCServer(ctx, secure...), h.newGRPCServer(ctx), bufconn.Listen(256<<10)
+	outer, inner, pipe := h.newGRPCServer(ctx, secure...), h.newGRPCServer(ctx, console.BrowserAsPeer()), bufconn.Listen(256<<10)
 	conn, err := grpc.NewClient("passthrough:///console", grpc.WithTransportCredentials(insecure.NewCredentials()),
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) { return pipe.DialContext(ctx) }))
 	if err != nil {

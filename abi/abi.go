@@ -57,24 +57,24 @@ func (m *Description) Append(b []byte) []byte {
 }
 
 // Description decodes a guest's description of itself.
-func (*Decoder) Description(data []byte, m *Description) error {
+func (d *Decoder) Description(data []byte, m *Description) error {
 	m.Policies = m.Policies[:0]
-	r := reader{rest: string(data)}
+	r := d.reader.open(string(data), true)
 	for r.next() {
 		if r.tag != 1<<3|wireBytes {
 			continue
 		}
 		var p Policy
-		inner := reader{rest: r.bytes, strict: true}
-		for inner.next() {
-			switch inner.tag {
+		outer := r.enter()
+		for r.next() {
+			switch r.tag {
 			case 1<<3 | wireBytes:
-				p.Slot = Slot(inner.text())
+				p.Slot = Slot(r.text())
 			case 2<<3 | wireBytes:
-				p.Name = inner.text()
+				p.Name = r.text()
 			}
 		}
-		r.fail(inner.err)
+		r.leave(outer)
 		if p.Name == "" {
 			r.fail(errNameless)
 		}
@@ -94,17 +94,17 @@ func (m *Configuration) Append(b []byte) []byte {
 
 // Configuration decodes the input of cortex_configure. It shares nothing with
 // data, since a policy keeps its config.
-func (*Decoder) Configuration(data []byte, m *Configuration) error {
+func (d *Decoder) Configuration(data []byte, m *Configuration) error {
 	*m = Configuration{}
-	r := reader{rest: borrow(data)}
+	r := d.reader.open(borrow(data), false)
 	for r.next() {
 		switch r.tag {
 		case 1<<3 | wireBytes:
-			m.Slot = Slot(strings.Clone(r.bytes))
+			m.Slot = Slot(strings.Clone(r.bytes()))
 		case 2<<3 | wireBytes:
-			m.Policy = strings.Clone(r.bytes)
+			m.Policy = strings.Clone(r.bytes())
 		case 3<<3 | wireBytes:
-			m.Config = []byte(r.bytes)
+			m.Config = []byte(r.bytes())
 		}
 	}
 	return r.err

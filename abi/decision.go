@@ -43,9 +43,8 @@ type Decision struct {
 	Outputs Attrs
 }
 
-// Append adds the decision to the batch in b. Starting from an empty b, one
-// call for each request makes the answer of cortex_call.
-func (m *Decision) Append(b []byte) []byte {
+// appendAny is Append without the short cuts.
+func (m *Decision) appendAny(b []byte) []byte {
 	b = append(b, 1<<3|wireBytes, 0)
 	start := len(b)
 	b = appendVarint(b, 1, uint64(m.Effect))
@@ -60,13 +59,13 @@ func (m *Decision) Append(b []byte) []byte {
 
 // Decision decodes a batch that must hold exactly one decision.
 func (d *Decoder) Decision(batch []byte, m *Decision) error {
-	return d.Decisions(batch, unsafe.Slice(m, 1)) //nolint:gosec // One element, which exists.
+	return d.Decisions(batch, unsafe.Slice(m, 1))
 }
 
 // Decisions decodes a batch that must hold exactly len(into) decisions.
 func (d *Decoder) Decisions(batch []byte, into []Decision) error {
 	n := 0
-	r := reader{rest: borrow(batch)}
+	r := new(reader).open(borrow(batch), false)
 	for r.next() {
 		if r.tag != 1<<3|wireBytes {
 			continue
@@ -74,7 +73,9 @@ func (d *Decoder) Decisions(batch []byte, into []Decision) error {
 		if n == len(into) {
 			return ErrCount
 		}
-		r.fail(into[n].decode(d.own(r.bytes)))
+		if err := into[n].decode(d.openAnswer(r.bytes())); err != nil {
+			return err
+		}
 		n++
 	}
 	if n < len(into) {
@@ -83,9 +84,9 @@ func (d *Decoder) Decisions(batch []byte, into []Decision) error {
 	return r.err
 }
 
-func (m *Decision) decode(data string) error {
-	*m = Decision{Evaluated: m.Evaluated[:0], Matched: m.Matched[:0], Denied: m.Denied[:0], Outputs: m.Outputs[:0]}
-	r := reader{rest: data, strict: true}
+func (m *Decision) decode(r *reader) error {
+	m.Effect, m.Code, m.Reason = NoRule, "", ""
+	m.Evaluated, m.Matched, m.Denied, m.Outputs = m.Evaluated[:0], m.Matched[:0], m.Denied[:0], m.Outputs[:0]
 	for r.next() {
 		switch r.tag {
 		case 1<<3 | wireVarint:
@@ -104,7 +105,7 @@ func (m *Decision) decode(data string) error {
 		case 6<<3 | wireBytes:
 			m.Denied = append(m.Denied, r.text())
 		case 7<<3 | wireBytes:
-			m.Outputs = r.attr(m.Outputs, 0)
+			r.attr(&m.Outputs, 0)
 		}
 	}
 	return r.err

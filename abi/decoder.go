@@ -4,6 +4,7 @@ import (
 	"errors"
 	"strings"
 	"time"
+	"unicode/utf8"
 )
 
 // What a well-formed answer can still get wrong. Any other error from a
@@ -21,34 +22,43 @@ var (
 // holds nothing of use. Requests, which a guest decodes, borrow their strings
 // from the input. Answers, which the host decodes, share nothing with it.
 type Decoder struct {
-	texts  map[string]string
-	offset int
-	zone   *time.Location
+	reader  reader
+	answers map[string]answer
+	offset  int
+	zone    *time.Location
 }
 
 // Bounds on the answers whose text a Decoder remembers.
 const (
-	maxTexts      = 1024
-	maxTextLength = 512
+	maxAnswers      = 1024
+	maxAnswerLength = 512
 )
 
-// own returns an immutable copy of an answer, for its strings to point into.
-// Policies repeat themselves, so the copy is usually one made earlier.
-func (d *Decoder) own(borrowed string) string {
-	if len(borrowed) > maxTextLength {
-		return strings.Clone(borrowed)
+// answer is an immutable copy of what a guest wrote, for strings to point into.
+type answer struct {
+	text string
+	// ascii spares each string in it the check for UTF-8.
+	ascii bool
+}
+
+// openAnswer starts on a copy of an answer. Policies repeat themselves, so the
+// copy is usually one made earlier.
+func (d *Decoder) openAnswer(borrowed string) *reader {
+	if len(borrowed) > maxAnswerLength {
+		return d.reader.open(strings.Clone(borrowed), true)
 	}
-	if s, ok := d.texts[borrowed]; ok {
-		return s
+	a, ok := d.answers[borrowed]
+	if !ok {
+		if d.answers == nil {
+			d.answers = map[string]answer{}
+		} else if len(d.answers) == maxAnswers {
+			clear(d.answers)
+		}
+		a.text = strings.Clone(borrowed)
+		a.ascii = !strings.ContainsFunc(a.text, func(c rune) bool { return c >= utf8.RuneSelf })
+		d.answers[a.text] = a
 	}
-	if d.texts == nil {
-		d.texts = map[string]string{}
-	} else if len(d.texts) == maxTexts {
-		clear(d.texts)
-	}
-	s := strings.Clone(borrowed)
-	d.texts[s] = s
-	return s
+	return d.reader.open(a.text, !a.ascii)
 }
 
 // local puts t in the zone of a zigzag-encoded UTC offset.

@@ -86,15 +86,13 @@ func (n *NodeHeader) appendFields(b []byte) []byte {
 func (d *Decoder) EvictionRequest(data []byte, m *EvictionRequest) error {
 	*m = EvictionRequest{Nodes: m.Nodes[:0], Totals: m.Totals[:0]}
 	var offset uint64
-	r := reader{rest: borrow(data)}
+	r := d.reader.open(borrow(data), false)
 	for r.next() {
 		switch r.tag {
 		case 1<<3 | wireBytes:
-			m.Nodes = grow(m.Nodes)
-			r.fail(m.Nodes[len(m.Nodes)-1].decode(r.bytes))
+			grow(&m.Nodes).decode(r)
 		case 2<<3 | wireBytes:
-			m.Totals = grow(m.Totals)
-			r.fail(m.Totals[len(m.Totals)-1].decode(r.bytes))
+			grow(&m.Totals).decode(r)
 		case 3<<3 | wireFixed64:
 			m.Time = r.time()
 		case 4<<3 | wireVarint:
@@ -105,25 +103,25 @@ func (d *Decoder) EvictionRequest(data []byte, m *EvictionRequest) error {
 	return r.err
 }
 
-func (n *NodeHeader) decode(data string) error {
+func (n *NodeHeader) decode(r *reader) {
 	*n = NodeHeader{Tags: n.Tags[:0]}
-	r := reader{rest: data}
+	outer := r.enter()
 	for r.next() {
 		switch r.tag {
 		case 1<<3 | wireBytes:
-			n.ID = r.bytes
+			n.ID = r.bytes()
 		case 2<<3 | wireBytes:
-			n.Kind = r.bytes
+			n.Kind = r.bytes()
 		case 3<<3 | wireBytes:
-			n.Namespace = r.bytes
+			n.Namespace = r.bytes()
 		case 4<<3 | wireBytes:
-			n.Collection = r.bytes
+			n.Collection = r.bytes()
 		case 5<<3 | wireBytes:
-			n.Owner = r.bytes
+			n.Owner = r.bytes()
 		case 6<<3 | wireBytes:
-			n.State = r.bytes
+			n.State = r.bytes()
 		case 7<<3 | wireBytes:
-			n.Tags = append(n.Tags, r.bytes)
+			n.Tags = append(n.Tags, r.bytes())
 		case 8<<3 | wireFixed64:
 			n.Importance = r.finite()
 		case 9<<3 | wireFixed64:
@@ -138,21 +136,21 @@ func (n *NodeHeader) decode(data string) error {
 			n.NamespaceRank = r.number
 		}
 	}
-	return r.err
+	r.leave(outer)
 }
 
-func (t *NamespaceTotal) decode(data string) error {
+func (t *NamespaceTotal) decode(r *reader) {
 	*t = NamespaceTotal{}
-	r := reader{rest: data}
+	outer := r.enter()
 	for r.next() {
 		switch r.tag {
 		case 1<<3 | wireBytes:
-			t.Namespace = r.bytes
+			t.Namespace = r.bytes()
 		case 2<<3 | wireVarint:
 			t.Nodes = r.number
 		}
 	}
-	return r.err
+	r.leave(outer)
 }
 
 // Append adds the encoded answer to b.
@@ -170,9 +168,9 @@ func (m *EvictionAnswer) Append(b []byte) []byte {
 }
 
 // EvictionAnswer decodes an answer that must hold exactly nodes scores.
-func (*Decoder) EvictionAnswer(data []byte, nodes int, m *EvictionAnswer) error {
+func (d *Decoder) EvictionAnswer(data []byte, nodes int, m *EvictionAnswer) error {
 	m.Scores = m.Scores[:0]
-	r := reader{rest: borrow(data)}
+	r := d.reader.open(borrow(data), false)
 	for r.next() {
 		if r.tag != 1<<3|wireBytes {
 			continue
@@ -181,16 +179,16 @@ func (*Decoder) EvictionAnswer(data []byte, nodes int, m *EvictionAnswer) error 
 			return ErrCount
 		}
 		var s Score
-		inner := reader{rest: r.bytes}
-		for inner.next() {
-			switch inner.tag {
+		outer := r.enter()
+		for r.next() {
+			switch r.tag {
 			case 1<<3 | wireFixed64:
-				s.Value = inner.finite()
+				s.Value = r.finite()
 			case 2<<3 | wireVarint:
-				s.Keep = inner.number != 0
+				s.Keep = r.number != 0
 			}
 		}
-		r.fail(inner.err)
+		r.leave(outer)
 		m.Scores = append(m.Scores, s)
 	}
 	if len(m.Scores) < nodes {

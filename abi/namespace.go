@@ -29,13 +29,13 @@ func (m *NamespaceRequest) Append(b []byte) []byte {
 func (d *Decoder) NamespaceRequest(data []byte, m *NamespaceRequest) error {
 	*m = NamespaceRequest{Roles: m.Roles[:0]}
 	var offset uint64
-	r := reader{rest: borrow(data)}
+	r := d.reader.open(borrow(data), false)
 	for r.next() {
 		switch r.tag {
 		case 1<<3 | wireBytes:
-			m.Agent = r.bytes
+			m.Agent = r.bytes()
 		case 2<<3 | wireBytes:
-			m.Roles = append(m.Roles, r.bytes)
+			m.Roles = append(m.Roles, r.bytes())
 		case 3<<3 | wireFixed64:
 			m.Time = r.time()
 		case 4<<3 | wireVarint:
@@ -56,7 +56,7 @@ func (m *NamespaceAnswer) Append(b []byte) []byte {
 // NamespaceAnswer decodes the namespace slot's answer.
 func (d *Decoder) NamespaceAnswer(data []byte, m *NamespaceAnswer) error {
 	*m = NamespaceAnswer{Readable: m.Readable[:0], Writable: m.Writable[:0]}
-	r := reader{rest: d.own(borrow(data)), strict: true}
+	r := d.openAnswer(borrow(data))
 	for r.next() {
 		switch r.tag {
 		case 1<<3 | wireBytes:

@@ -56,60 +56,63 @@ func (m *Request) Append(b []byte) []byte {
 	return closeMessage(b, start)
 }
 
-// Request decodes the first request of a batch, and returns the rest of the
-// batch. When the batch holds no request, ok is false.
-func (d *Decoder) Request(batch []byte, m *Request) (rest []byte, ok bool, err error) {
-	r := reader{rest: borrow(batch)}
+// anyRequest is Decoder.Request without the short cuts.
+func (d *Decoder) anyRequest(batch []byte, m *Request) (rest []byte, ok bool, err error) {
+	r := d.reader.open(borrow(batch), false)
 	for r.next() {
-		if r.tag == 1<<3|wireBytes {
-			err := d.request(r.bytes, m)
-			return batch[len(batch)-len(r.rest):], err == nil, err
+		if r.tag != 1<<3|wireBytes {
+			continue
 		}
+		*m = Request{
+			Subject:  Subject{Roles: m.Subject.Roles[:0], Attrs: m.Subject.Attrs[:0]},
+			Action:   Action{Attrs: m.Action.Attrs[:0]},
+			Resource: Resource{Attrs: m.Resource.Attrs[:0]},
+			Context:  m.Context[:0],
+		}
+		rest = batch[r.pos:]
+		err = d.requestFields(r.bytes(), m)
+		return rest, err == nil, err
 	}
 	return nil, false, r.err
 }
 
-func (d *Decoder) request(data string, m *Request) error {
-	*m = Request{
-		Subject:  Subject{Roles: m.Subject.Roles[:0], Attrs: m.Subject.Attrs[:0]},
-		Action:   Action{Attrs: m.Action.Attrs[:0]},
-		Resource: Resource{Attrs: m.Resource.Attrs[:0]},
-		Context:  m.Context[:0],
-	}
+// requestFields sets m's time, and lays the fields in data over the rest of m.
+func (d *Decoder) requestFields(data string, m *Request) error {
+	var t time.Time
 	var offset uint64
-	r := reader{rest: data}
+	r := d.reader.open(data, false)
 	for r.next() {
 		switch r.tag {
 		case 1<<3 | wireBytes:
-			m.Subject.ID = r.bytes
+			m.Subject.ID = r.bytes()
 		case 2<<3 | wireBytes:
-			m.Subject.Type = r.bytes
+			m.Subject.Type = r.bytes()
 		case 3<<3 | wireBytes:
-			m.Subject.Roles = append(m.Subject.Roles, r.bytes)
+			m.Subject.Roles = append(m.Subject.Roles, r.bytes())
 		case 4<<3 | wireBytes:
-			m.Subject.Attrs = r.attr(m.Subject.Attrs, 0)
+			r.attr(&m.Subject.Attrs, 0)
 		case 5<<3 | wireBytes:
-			m.Action.Name = r.bytes
+			m.Action.Name = r.bytes()
 		case 6<<3 | wireBytes:
-			m.Action.Attrs = r.attr(m.Action.Attrs, 0)
+			r.attr(&m.Action.Attrs, 0)
 		case 7<<3 | wireBytes:
-			m.Resource.Type = r.bytes
+			m.Resource.Type = r.bytes()
 		case 8<<3 | wireBytes:
-			m.Resource.ID = r.bytes
+			m.Resource.ID = r.bytes()
 		case 9<<3 | wireBytes:
-			m.Resource.Owner = r.bytes
+			m.Resource.Owner = r.bytes()
 		case 10<<3 | wireBytes:
-			m.Resource.Namespace = r.bytes
+			m.Resource.Namespace = r.bytes()
 		case 11<<3 | wireBytes:
-			m.Resource.Attrs = r.attr(m.Resource.Attrs, 0)
+			r.attr(&m.Resource.Attrs, 0)
 		case 12<<3 | wireBytes:
-			m.Context = r.attr(m.Context, 0)
+			r.attr(&m.Context, 0)
 		case 13<<3 | wireFixed64:
-			m.Time = r.time()
+			t = r.time()
 		case 14<<3 | wireVarint:
 			offset = r.number
 		}
 	}
-	m.Time = d.local(m.Time, offset)
+	m.Time = d.local(t, offset)
 	return r.err
 }

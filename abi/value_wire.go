@@ -43,45 +43,46 @@ func appendValue(b []byte, field byte, v *Value) []byte {
 }
 
 // attr appends the current field, an Attribute inside depth lists and maps.
-func (r *reader) attr(attrs Attrs, depth int) Attrs {
-	attrs = grow(attrs)
-	a := &attrs[len(attrs)-1]
+func (r *reader) attr(attrs *Attrs, depth int) {
+	a := grow(attrs)
+	if s := r.bytes(); len(s) < 0x80 && !r.strict && depth == 0 && quickAttr(s, a) {
+		return
+	}
 	a.Key = ""
 	a.Value.reset(KindNull)
-	inner := reader{rest: r.bytes, strict: r.strict}
-	for inner.next() {
-		switch inner.tag {
+	outer := r.enter()
+	for r.next() {
+		switch r.tag {
 		case 1<<3 | wireBytes:
-			a.Key = inner.text()
+			a.Key = r.text()
 		case 2<<3 | wireBytes:
-			inner.value(&a.Value, depth)
+			r.value(&a.Value, depth)
 		}
 	}
-	r.fail(inner.err)
-	return attrs
+	r.leave(outer)
 }
 
 // value merges the current field, a Value, into v.
 func (r *reader) value(v *Value, depth int) {
-	inner := reader{rest: r.bytes, strict: r.strict}
-	for inner.next() {
-		switch inner.tag {
+	outer := r.enter()
+	for r.next() {
+		switch r.tag {
 		case 1<<3 | wireVarint:
 			v.reset(KindBool)
-			v.truth = inner.number != 0
+			v.truth = r.number != 0
 		case 2<<3 | wireFixed64:
 			v.reset(KindNumber)
-			v.number = inner.finite()
+			v.number = r.finite()
 		case 3<<3 | wireBytes:
 			v.reset(KindString)
-			v.text = inner.text()
+			v.text = r.text()
 		case 4<<3 | wireBytes:
-			inner.container(v, KindList, depth)
+			r.container(v, KindList, depth)
 		case 5<<3 | wireBytes:
-			inner.container(v, KindMap, depth)
+			r.container(v, KindMap, depth)
 		}
 	}
-	r.fail(inner.err)
+	r.leave(outer)
 }
 
 // container merges the current field, a List or a Map, into v.
@@ -93,24 +94,24 @@ func (r *reader) container(v *Value, kind Kind, depth int) {
 	if v.kind != kind {
 		v.reset(kind)
 	}
-	inner := reader{rest: r.bytes, strict: r.strict}
-	for inner.next() {
+	outer := r.enter()
+	for r.next() {
 		switch {
-		case inner.tag != 1<<3|wireBytes:
+		case r.tag != 1<<3|wireBytes:
 		case kind == KindMap:
-			v.attrs = inner.attr(v.attrs, depth+1)
+			r.attr(&v.attrs, depth+1)
 		default:
-			v.list = grow(v.list)
-			element := &v.list[len(v.list)-1]
+			element := grow(&v.list)
 			element.reset(KindNull)
-			inner.value(element, depth+1)
+			r.value(element, depth+1)
 		}
 	}
-	r.fail(inner.err)
+	r.leave(outer)
 }
 
 // reset empties v but keeps its slices for the next list or map.
 func (v *Value) reset(kind Kind) {
 	v.kind, v.truth, v.number, v.text = kind, false, 0, ""
-	v.list, v.attrs = v.list[:0], v.attrs[:0]
+	v.list = v.list[:0]
+	v.attrs = v.attrs[:0]
 }

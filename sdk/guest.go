@@ -34,8 +34,8 @@ func (g *guest) describe() []byte {
 }
 
 func (g *guest) buffer(size int) []byte {
-	// Never empty, because the address 0 would mean that there is no room.
-	if size = max(size, 1); size > len(g.in) {
+	// The decoder is quickest with room to read ahead.
+	if size += 1024; size > len(g.in) {
 		g.in = make([]byte, size)
 	}
 	return g.in
@@ -67,11 +67,4 @@ func (g *guest) choose(in []byte) error {
 	return err
 }
 
-func (g *guest) call(length int) []byte {
-	out, err := g.handle(g.in[:length], g.out[:0])
-	if err != nil {
-		panic("sdk: the request does not decode: " + err.Error())
-	}
-	g.out = out
-	return out
-}
+func (g *guest) call(length int) []byte { return g.handle(g.in[:length]) }

@@ -2,8 +2,8 @@ package sdk
 
 import "github.com/cortex-host/cortex/abi"
 
-// handler answers one cortex_call, appending to out.
-type handler func(in, out []byte) ([]byte, error)
+// handler answers one cortex_call, in bytes that last until the next.
+type handler func(in []byte) []byte
 
 // RBAC offers a policy for the rbac slot. Call it from init. Each instance
 // calls build once, with the config as [ParseConfig] decodes it; an error from
@@ -37,37 +37,46 @@ func register[C, P any](slot abi.Slot, name string, build func(C) (P, error), se
 }
 
 func serveRBAC(policy Authorizer) handler {
-	decoder, request := new(abi.Decoder), new(Request)
-	return func(in, out []byte) ([]byte, error) {
+	s := &struct {
+		policy  Authorizer
+		decoder abi.Decoder
+		request Request
+		out     []byte
+	}{policy: policy, out: make([]byte, 0, 1024)}
+	return func(in []byte) []byte {
+		out := s.out
 		for len(in) > 0 {
-			rest, ok, err := decoder.Request(in, request)
+			rest, ok, err := s.decoder.Request(in, &s.request)
 			if !ok {
-				return out, err
+				must(err)
+				break
 			}
-			decision := policy.Decide(request)
+			decision := s.policy.Decide(&s.request)
 			in, out = rest, decision.Append(out)
 		}
-		return out, nil
+		if cap(out) > cap(s.out) {
+			s.out = out[:0]
+		}
+		return out
 	}
 }
 
 func serveNamespace(policy Resolver) handler {
 	decoder, request := new(abi.Decoder), new(NamespaceRequest)
-	return func(in, out []byte) ([]byte, error) {
-		if err := decoder.NamespaceRequest(in, request); err != nil {
-			return out, err
-		}
+	var out []byte
+	return func(in []byte) []byte {
+		must(decoder.NamespaceRequest(in, request))
 		answer := policy.Resolve(request)
-		return answer.Append(out), nil
+		out = answer.Append(out[:0])
+		return out
 	}
 }
 
 func serveEviction(policy Scorer) handler {
 	decoder, request, answer := new(abi.Decoder), new(EvictionRequest), new(abi.EvictionAnswer)
-	return func(in, out []byte) ([]byte, error) {
-		if err := decoder.EvictionRequest(in, request); err != nil {
-			return out, err
-		}
+	var out []byte
+	return func(in []byte) []byte {
+		must(decoder.EvictionRequest(in, request))
 		if n := len(request.Nodes); n > cap(answer.Scores) {
 			answer.Scores = make([]Score, n)
 		} else {
@@ -75,6 +84,14 @@ func serveEviction(policy Scorer) handler {
 			clear(answer.Scores)
 		}
 		policy.Score(request, answer.Scores)
-		return answer.Append(out), nil
+		out = answer.Append(out[:0])
+		return out
+	}
+}
+
+// must traps, which is how a call fails.
+func must(err error) {
+	if err != nil {
+		panic("sdk: the request does not decode: " + err.Error())
 	}
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
+	"github.com/cortex-host/cortex/internal/compile"
 	"github.com/cortex-host/cortex/internal/testkit"
 )
 
@@ -23,8 +24,6 @@ const (
 	moduleFile = "stock.wasm.zst"
 	sumFile    = "stock.sum"
 )
-
-var buildFlags = []string{"-buildmode=c-shared", "-trimpath", "-buildvcs=false", "-ldflags=-s -w -buildid="}
 
 // TestModuleIsCurrent compares sources and not compiler output, which differs
 // between releases of Go.
@@ -52,14 +51,21 @@ func sums(sources, module []byte) string {
 	return fmt.Sprintf("sources %x\nmodule  %x\n", sources, sha256.Sum256(module))
 }
 
-// hashSources covers every file of this repository that goes into the module.
+// hashSources covers every file of this repository that goes into the module,
+// or into building it.
 func hashSources(t *testing.T) []byte {
 	t.Helper()
 	const format = `{{if not .Standard}}{{range .GoFiles}}{{$.ImportPath}}/{{.}} {{end}}{{end}}`
-	files := strings.Fields(goWasm(t, "list", "-deps", "-f", format))
+	cmd := exec.CommandContext(t.Context(), "go", "list", "-deps", "-f", format, "./plugins/stock", "./internal/compile")
+	cmd.Dir, cmd.Stderr = testkit.Root(t), t.Output()
+	cmd.Env = append(cmd.Environ(), "GOOS=wasip1", "GOARCH=wasm")
+	list, err := cmd.Output()
+	if err != nil {
+		t.Fatal(err)
+	}
+	files := strings.Fields(string(list))
 	slices.Sort(files)
 	h := sha256.New()
-	fmt.Fprintln(h, buildFlags)
 	for _, file := range files {
 		name := strings.TrimPrefix(file, "github.com/cortex-host/cortex/")
 		data, err := os.ReadFile(filepath.Join(testkit.Root(t), name))
@@ -74,9 +80,7 @@ func hashSources(t *testing.T) []byte {
 
 func build(t *testing.T) []byte {
 	t.Helper()
-	path := filepath.Join(t.TempDir(), "stock.wasm")
-	goWasm(t, slices.Concat([]string{"build", "-o", path}, buildFlags)...)
-	wasm, err := os.ReadFile(path)
+	wasm, err := compile.Go.Build(t.Context(), filepath.Join(testkit.Root(t), "plugins", "stock"))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -85,19 +89,4 @@ func build(t *testing.T) []byte {
 		t.Fatal(err)
 	}
 	return encoder.EncodeAll(wasm, nil)
-}
-
-// goWasm runs the go command on plugins/stock, for wasip1.
-func goWasm(t *testing.T, args ...string) string {
-	t.Helper()
-	cmd := exec.CommandContext(t.Context(), "go", append(args, "./plugins/stock")...)
-	cmd.Dir = testkit.Root(t)
-	cmd.Env = append(os.Environ(), "GOOS=wasip1", "GOARCH=wasm", "GOFLAGS=")
-	var stderr bytes.Buffer
-	cmd.Stderr = &stderr
-	out, err := cmd.Output()
-	if err != nil {
-		t.Fatalf("%s: %v\n%s", cmd, err, &stderr)
-	}
-	return string(out)
 }

@@ -21,10 +21,9 @@ type scope struct {
 	states            []string
 }
 
+// covers is for a scope that is not all.
 func (s *scope) covers(r *sdk.Request) bool {
 	switch {
-	case s.all:
-		return true
 	case r.Resource.Owner == "":
 		if s.unowned {
 			return true
@@ -51,8 +50,12 @@ type rule struct {
 	// rights is indexed by role, and may end before the last one.
 	rights []right
 	// The reasons are written once, so that a refusal allocates nothing.
-	lacking, outOfScope string
+	lacking, outOfScope refusal
 }
+
+type refusal struct{ code, reason string }
+
+var noRole = refusal{"no_role", "the subject has no role that the matrix knows"}
 
 type policy struct {
 	roles, collections, actions names.Table
@@ -81,8 +84,8 @@ func newPolicy(c config) (sdk.Authorizer, error) {
 		var rules []rule
 		for _, action := range p.actions.All() {
 			rules = append(rules, rule{
-				lacking:    "no role of the subject may " + action + " in " + collection,
-				outOfScope: "the subject may " + action + " in " + collection + ", but not with this owner or state",
+				lacking:    refusal{"no_permission", "no role of the subject may " + action + " in " + collection},
+				outOfScope: refusal{"out_of_scope", "the subject may " + action + " in " + collection + ", but not with this owner or state"},
 			})
 		}
 		p.rules = append(p.rules, rules)
@@ -106,36 +109,33 @@ func (p *policy) grant(role int, rules []rule, level string, verbs map[string][]
 	}
 }
 
-func (p *policy) Decide(r *sdk.Request) sdk.Decision {
+// Decide fills in one result, since each literal of its size would be zeroed
+// and copied by a call.
+func (p *policy) Decide(r *sdk.Request) (d sdk.Decision) {
 	collection, action := p.collections.Find(r.Resource.Type), p.actions.Find(r.Action.Name)
-	if collection < 0 {
-		return sdk.NoRule("unknown_collection", "the matrix does not have this collection")
-	}
-	if action < 0 {
-		return sdk.NoRule("unknown_action", "the matrix does not have this action")
+	if collection|action < 0 {
+		d.Code, d.Reason = "unknown_action", "the matrix does not have this action"
+		if collection < 0 {
+			d.Code, d.Reason = "unknown_collection", "the matrix does not have this collection"
+		}
+		return d
 	}
 	rule, roles := &p.rules[collection][action], r.Subject.Roles
-	known, narrow := false, false
-	for i, name := range roles {
-		role := p.roles.Find(name)
-		if role < 0 {
+	refusal := &noRole
+	for i := range roles {
+		role := p.roles.Find(roles[i])
+		if uint(role) >= uint(len(rule.rights)) || rule.rights[role].scope == nil {
+			if role >= 0 && refusal == &noRole {
+				refusal = &rule.lacking
+			}
 			continue
 		}
-		known = true
-		if role >= len(rule.rights) || rule.rights[role].scope == nil {
-			continue
+		if right := &rule.rights[role]; right.all || right.covers(r) {
+			d.Effect, d.Code, d.Evaluated, d.Matched = abi.Allow, right.level, roles[:i+1], roles[i:i+1]
+			return d
 		}
-		if right := &rule.rights[role]; right.covers(r) {
-			return sdk.Decision{Effect: abi.Allow, Code: right.level, Evaluated: roles[:i+1], Matched: roles[i : i+1]}
-		}
-		narrow = true
+		refusal = &rule.outOfScope
 	}
-	switch {
-	case narrow:
-		return sdk.Decision{Code: "out_of_scope", Reason: rule.outOfScope, Evaluated: roles}
-	case known:
-		return sdk.Decision{Code: "no_permission", Reason: rule.lacking, Evaluated: roles}
-	default:
-		return sdk.Decision{Code: "no_role", Reason: "the subject has no role that the matrix knows", Evaluated: roles}
-	}
+	d.Code, d.Reason, d.Evaluated = refusal.code, refusal.reason, roles
+	return d
 }

@@ -61,14 +61,18 @@ type policy struct {
 type reach int
 
 const (
-	nowhere reach = iota
+	noRole reach = iota
+	nowhere
 	ownNodes
 	allNodes
 )
 
-func (p *policy) Decide(r *sdk.Request) sdk.Decision {
+// Decide fills in one result, since each literal of its size would be zeroed
+// and copied by a call.
+func (p *policy) Decide(r *sdk.Request) (d sdk.Decision) {
 	if r.Resource.Type == "" || r.Action.Name == "" {
-		return sdk.NoRule("no_permission", "the request names no collection or no action")
+		d.Code, d.Reason = "no_permission", "the request names no collection or no action"
+		return d
 	}
 	// A name that the config never uses is -1, which only a "*" matches.
 	target, action := p.targets.Find(r.Resource.Type), p.actions.Find(r.Action.Name)
@@ -76,33 +80,39 @@ func (p *policy) Decide(r *sdk.Request) sdk.Decision {
 	if target == system || target == auditLog {
 		wider = system
 	}
-	roles, known, narrow := r.Subject.Roles, false, false
-	for i, name := range roles {
-		role := p.roles.Find(name)
+	roles, best := r.Subject.Roles, noRole
+	for i := range roles {
+		role := p.roles.Find(roles[i])
 		if role < 0 {
 			continue
 		}
-		known = true
-		reach := max(reachOn(p.permits[role], target, action), reachOn(p.permits[role], wider, action))
-		if reach == allNodes || reach == ownNodes && r.Subject.ID != "" && r.Resource.Owner == r.Subject.ID {
-			return sdk.Decision{Effect: abi.Allow, Code: "granted", Evaluated: roles[:i+1], Matched: roles[i : i+1]}
+		permits := p.permits[role]
+		reach := reachOn(permits, target, action)
+		if reach != allNodes && len(permits) > 0 && permits[0].target() <= wider {
+			reach = max(reach, reachOn(permits, wider, action))
 		}
-		narrow = narrow || reach == ownNodes
+		if reach == allNodes || reach == ownNodes && r.Subject.ID != "" && r.Resource.Owner == r.Subject.ID {
+			d.Effect, d.Code, d.Evaluated, d.Matched = abi.Allow, "granted", roles[:i+1], roles[i:i+1]
+			return d
+		}
+		best = max(best, reach)
 	}
-	switch {
-	case narrow:
-		return sdk.Decision{Code: "out_of_scope", Reason: "the subject may do this only to what it owns", Evaluated: roles}
-	case known:
-		return sdk.Decision{Code: "no_permission", Reason: p.refusals[max(action, everyAction)], Evaluated: roles}
+	d.Evaluated = roles
+	switch best {
+	case noRole:
+		d.Code, d.Reason = "no_role", "the subject has no role that the policy knows"
+	case ownNodes:
+		d.Code, d.Reason = "out_of_scope", "the subject may do this only to what it owns"
 	default:
-		return sdk.Decision{Code: "no_role", Reason: "the subject has no role that the policy knows", Evaluated: roles}
+		d.Code, d.Reason = "no_permission", p.refusals[max(action, everyAction)]
 	}
+	return d
 }
 
 func reachOn(permits []permit, target, action int) reach {
 	low, high := 0, len(permits)
 	for low < high {
-		if middle := (low + high) / 2; permits[middle].target() < target {
+		if middle := (low + high) >> 1; permits[middle].target() < target {
 			low = middle + 1
 		} else {
 			high = middle

@@ -166,9 +166,10 @@ func onThisMachine(addr string) bool {
 	return false
 }
 
-// connectionHint names the remedy for a call that never reached a host.
+// connectionHint names the remedy for a call that did not get through.
 func (a *app) connectionHint(err error) string {
-	if status.Code(err) != codes.Unavailable {
+	// The host's own errors carry details, and gRPC's do not.
+	if s := status.Convert(err); s.Code() != codes.Unavailable || len(s.Details()) > 0 {
 		return ""
 	}
 	switch text := err.Error(); {
@@ -176,8 +177,6 @@ func (a *app) connectionHint(err error) string {
 		return fmt.Sprintf("No host answers at %s. Start one with `cortex serve`, or point --addr, --config or --data-dir at yours.", a.target)
 	case strings.Contains(text, "authentication handshake failed"):
 		return "The TLS handshake failed. Check --tls-ca and --tls-server-name, or pass --plaintext if the host has no TLS."
-	case strings.Contains(text, "server preface"):
-		return fmt.Sprintf("Is %s the gRPC address? If the host uses TLS, pass --tls or --tls-ca, and --tls-cert if it asks for one.", a.target)
 	}
-	return ""
+	return fmt.Sprintf("The connection to %s broke. Check that the host runs and that this is its gRPC address. If the host uses TLS, pass --tls or --tls-ca.", a.target)
 }

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -49,7 +50,7 @@ cortex --agent kai import memory.jsonl`,
 			}
 			o.Note = func(note string) { a.notef("%s: %s", name, note) }
 			if dryRun {
-				return a.previewImport(name, file, o)
+				return a.previewImport(cmd.Context(), name, file, o)
 			}
 			return a.runImport(cmd.Context(), name, file, size, o)
 		},
@@ -77,10 +78,10 @@ func setEncoding(o *importfile.Options, name string) error {
 	return nil
 }
 
-func (a *app) previewImport(name string, file io.Reader, o importfile.Options) error {
+func (a *app) previewImport(ctx context.Context, name string, file io.Reader, o importfile.Options) error {
 	nodes, edges, err := a.printItems(func(yield func(*cortexv1.Item, error) bool) {
 		for entry, err := range importfile.Read(file, o) {
-			if !yield(entry.Item, err) {
+			if !yield(entry.Item, cmp.Or(err, ctx.Err())) {
 				return
 			}
 		}

@@ -70,7 +70,10 @@ func copyFill(t testing.TB, s *Store) (kept *Checkpoint) {
 		kept, err = tx.Checkpoint()
 		return errors.Join(err, tx.AppendLog(copyEntry(StreamChanges, 0, "checkpoint")))
 	}))
-	_, err := s.PruneLog(t.Context(), StreamDecisions, copyEpoch.AddDate(0, 0, 3), lastSeq, func(LogPrune) LogEntry { return copyEntry(StreamChanges, 0, "prune") })
+	_, err := s.PruneLog(t.Context(), StreamDecisions, copyEpoch.AddDate(0, 0, 3), lastSeq, func(p LogPrune) LogEntry {
+		return LogEntry{Stream: StreamChanges, Record: fmt.Appendf(nil, `{"id":%q,"time":%q,"operation":%q,"target":%q,"details":{"first_kept":{%q:%d}}}`,
+			uuid.New(), copyEpoch.Format(time.RFC3339), LogPruneOperation, LogPruneTarget, p.Stream, p.FirstKept[p.Stream])}
+	})
 	noError(t, err)
 	return kept
 }

@@ -35,7 +35,7 @@ func mixedRequests() []abi.Request {
 // stockRuntime returns a Runtime that rewrites as given.
 func stockRuntime(t testing.TB, rewrite func([]byte) (*meter.Module, error)) *Runtime {
 	r := newRuntime(t, Options{CacheDir: testkit.CacheDir(t)})
-	r.rewrite = rewrite
+	r.shelf = newShelf(rewrite)
 	return r
 }
 

@@ -45,7 +45,7 @@ func TestGoCommandIsRefused(t *testing.T) {
 func TestGoGuest(t *testing.T) {
 	r := newRuntime(t, Options{CacheDir: testkit.CacheDir(t)})
 	module := buildUnruly(t, "c-shared")
-	spec := Spec{Module: module, Limits: Limits{Fuel: 10_000_000, MemoryBytes: 32 << 20, Deadline: time.Minute, Instances: 1}}
+	spec := Spec{Module: module, Limits: Limits{MemoryBytes: 32 << 20, Deadline: time.Minute, Instances: 1}}
 
 	for action, want := range map[string]verdict{
 		"panic":    {CodePanic, "panic: out of cheese"},

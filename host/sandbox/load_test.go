@@ -72,10 +72,10 @@ func TestImpossibleLimitsAreRefused(t *testing.T) {
 
 func countCompiles(r *Runtime) *atomic.Int32 {
 	var n atomic.Int32
-	r.rewrite = func(module []byte) (*meter.Module, error) {
+	r.shelf = newShelf(func(module []byte) (*meter.Module, error) {
 		n.Add(1)
 		return meter.Rewrite(module)
-	}
+	})
 	return &n
 }
 
@@ -108,8 +108,8 @@ func TestPluginsShareCodeButNotLimits(t *testing.T) {
 	wantAllow(t, last, "kai")
 	last.Close()
 	_, err := r.Load(t.Context(), Spec{Module: testplugins.Allow(), Slot: abi.SlotRBAC})
-	if wantCode(t, err, CodeClosed); len(r.modules) > 0 {
-		t.Errorf("%d modules are left", len(r.modules))
+	if wantCode(t, err, CodeClosed); len(r.shelf.modules) > 0 {
+		t.Errorf("%d modules are left", len(r.shelf.modules))
 	}
 }
 
@@ -122,6 +122,17 @@ func TestRollbackNeedsNoCompile(t *testing.T) {
 	if compiles.Load() != 2 {
 		t.Errorf("%d compiles", compiles.Load())
 	}
+}
+
+func TestRuntimesShareCode(t *testing.T) {
+	first, second := newRuntime(t, Options{}), newRuntime(t, Options{})
+	a, b := load(t, first, Spec{Module: testplugins.Allow()}), load(t, second, Spec{Module: testplugins.Allow()})
+	if a.module != b.module {
+		t.Error("the module was compiled twice")
+	}
+	a.Close()
+	first.Close()
+	wantAllow(t, load(t, second, Spec{Module: testplugins.Allow()}), "kai")
 }
 
 // footprint returns the bytes of Go's heap and, on Linux, of the mappings that

@@ -21,7 +21,7 @@ import (
 type module struct {
 	hash  [sha256.Size]byte
 	size  int
-	users int // guarded by Runtime.mu
+	users int // guarded by shelf.mu
 
 	once     sync.Once
 	fault    *Fault
@@ -32,7 +32,7 @@ type module struct {
 }
 
 func (r *Runtime) build(m *module, spec *Spec) *Fault {
-	metered, err := r.rewrite(spec.Module)
+	metered, err := r.shelf.rewrite(spec.Module)
 	if err != nil {
 		return refusal(err)
 	}

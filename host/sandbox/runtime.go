@@ -7,18 +7,15 @@
 package sandbox
 
 import (
-	"crypto/sha256"
 	"slices"
 	"sync"
 
 	"github.com/hashicorp/go-hclog"
-
-	"github.com/cortex-host/cortex/host/sandbox/internal/meter"
 )
 
-// keepIdle is how many compiled modules outlive their last plugin, so that a
+// keepRecent is how many compiled modules outlive their last plugin, so that a
 // rollback, or the next config for the same module, needs no compile.
-const keepIdle = 2
+const keepRecent = 2
 
 // Options configure a Runtime. The zero value caches and logs nothing.
 type Options struct {
@@ -30,28 +27,24 @@ type Options struct {
 	Logger hclog.Logger
 }
 
-// Runtime compiles modules and shares each among the plugins that use it. It
-// is safe for concurrent use.
+// Runtime loads modules. A compiled module is shared by all the plugins in the
+// process that use it, whichever Runtime loaded them. It is safe for concurrent
+// use.
 type Runtime struct {
 	cacheDir string
 	log      hclog.Logger
-	rewrite  func([]byte) (*meter.Module, error)
+	shelf    *shelf
 
-	mu      sync.Mutex
-	modules map[[sha256.Size]byte]*module
-	idle    []*module // oldest first
-	closed  bool
+	mu sync.Mutex
+	// recent holds a reference to the modules released last, oldest first.
+	recent []*module
+	closed bool
 }
 
 // NewRuntime returns a Runtime. A cache that cannot be used is logged and done
 // without.
 func NewRuntime(opts Options) *Runtime {
-	r := &Runtime{
-		cacheDir: opts.CacheDir,
-		log:      opts.Logger,
-		rewrite:  meter.Rewrite,
-		modules:  map[[sha256.Size]byte]*module{},
-	}
+	r := &Runtime{cacheDir: opts.CacheDir, log: opts.Logger, shelf: processShelf}
 	if r.log == nil {
 		r.log = hclog.NewNullLogger()
 	}
@@ -64,7 +57,7 @@ func (r *Runtime) Close() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.closed = true
-	r.trimIdle(0)
+	r.trim(0)
 }
 
 // acquire returns the compiled form of spec's module, which must be released.
@@ -73,22 +66,14 @@ func (r *Runtime) acquire(spec *Spec) (*module, *Fault) {
 		return nil, faultf(CodeModuleTooLarge, "the module has %d bytes and the limit is %d; raise module_size, or build with TinyGo",
 			size, spec.Limits.ModuleBytes)
 	}
-	hash := sha256.Sum256(spec.Module)
-
 	r.mu.Lock()
-	if r.closed {
-		r.mu.Unlock()
+	closed := r.closed
+	r.mu.Unlock()
+	if closed {
 		return nil, faultf(CodeClosed, "the sandbox is closed")
 	}
-	m := r.modules[hash]
-	if m == nil {
-		m = &module{hash: hash, size: len(spec.Module)}
-		r.modules[hash] = m
-	}
-	m.users++
-	r.idle = slices.DeleteFunc(r.idle, func(idle *module) bool { return idle == m })
-	r.mu.Unlock()
 
+	m := r.shelf.take(spec.Module)
 	m.once.Do(func() { m.fault = r.build(m, spec) })
 	f := m.fault
 	if f == nil {
@@ -104,25 +89,21 @@ func (r *Runtime) acquire(spec *Spec) (*module, *Fault) {
 func (r *Runtime) release(m *module) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if m.users--; m.users > 0 {
-		return
-	}
 	if m.fault != nil || r.closed {
-		r.forget(m)
+		r.shelf.drop(m)
 		return
 	}
-	r.idle = append(r.idle, m)
-	r.trimIdle(keepIdle)
-}
-
-func (r *Runtime) trimIdle(keep int) {
-	for len(r.idle) > keep {
-		r.forget(r.idle[0])
-		r.idle = slices.Delete(r.idle, 0, 1)
+	if i := slices.Index(r.recent, m); i >= 0 {
+		r.recent = slices.Delete(r.recent, i, i+1)
+		r.shelf.drop(m)
 	}
+	r.recent = append(r.recent, m)
+	r.trim(keepRecent)
 }
 
-func (r *Runtime) forget(m *module) {
-	delete(r.modules, m.hash)
-	m.close()
+func (r *Runtime) trim(keep int) {
+	for len(r.recent) > keep {
+		r.shelf.drop(r.recent[0])
+		r.recent = slices.Delete(r.recent, 0, 1)
+	}
 }

@@ -173,6 +173,7 @@ func (b *body) misc(constant int64) {
 	r := &b.r
 	switch op := r.u32(); op {
 	case miscMemoryInit:
+		b.namesData = true
 		r.u32()
 		r.zero()
 		b.bulk(constant, memoryShift)
@@ -193,7 +194,10 @@ func (b *body) misc(constant int64) {
 	case miscTableGrow:
 		r.u32()
 		b.guardTables()
-	case miscDataDrop, miscElemDrop, miscTableSize:
+	case miscDataDrop:
+		b.namesData = true
+		r.u32()
+	case miscElemDrop, miscTableSize:
 		r.u32()
 	default:
 		if op > miscLastTruncSat {

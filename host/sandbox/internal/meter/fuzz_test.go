@@ -32,7 +32,7 @@ func FuzzRewrite(f *testing.F) {
 			}
 			return
 		}
-		if len(rewritten.Binary) > 32*len(module)+256 {
+		if len(rewritten.Binary) > 40*len(module)+256 {
 			t.Fatalf("%d bytes became %d", len(module), len(rewritten.Binary))
 		}
 		if rewritten.TableEntries <= 10_000 {

@@ -58,6 +58,9 @@ type rewriter struct {
 	globals   uint32
 	// refs maps a function to the added global that holds a reference to it.
 	refs map[uint32]uint32
+	// countsData is true if there is a data count section, and namesData if code
+	// refers to a data segment.
+	countsData, namesData bool
 
 	out   [sectionDataCount + 1]vector
 	names []byte
@@ -157,11 +160,11 @@ func (w *rewriter) section(id byte, r *reader) {
 	case sectionElement:
 		w.elementSection(r)
 	case sectionDataCount:
-		w.out[id].count = r.u32()
+		w.out[id].count, w.countsData = r.u32(), true
 	case sectionCode:
 		w.codeSection(r)
 	case sectionData:
-		w.copyItems(id, r, maxSegments, "data segments", func() { w.dataSegment(r) })
+		w.dataSection(r)
 	}
 }
 

@@ -181,22 +181,3 @@ func (w *rewriter) elementSection(r *reader) {
 		w.add(sectionElement, item)
 	}
 }
-
-func (w *rewriter) dataSegment(r *reader) {
-	const active, passive, activeWithIndex = 0, 1, 2
-	kind := r.u32()
-	switch kind {
-	case active, passive:
-	case activeWithIndex:
-		r.zero()
-	default:
-		refuse(ErrMalformed, "data segment of kind %d", kind)
-	}
-	if kind != passive {
-		// The segment is copied as it is. An offset that names a function, the
-		// one thing that would need rewriting, fails the engine's type check.
-		var scratch [24]byte
-		w.constant(scratch[:0], r)
-	}
-	r.bytes(r.u32())
-}

@@ -71,6 +71,7 @@ func Start(t testing.TB, opts Options) *Host {
 // Try is Start for a host that may refuse to.
 func Try(t testing.TB, opts Options) (*Host, error) {
 	t.Helper()
+	keepStock(t)
 	h := &Host{Dir: t.TempDir(), Env: map[string]string{}, t: t, opts: opts}
 	if !opts.Fixed && os.Getenv("CORTEX_TEST_BACKEND") == "postgres" {
 		h.Env["CORTEX_DATABASE_URL"] = pgtest.URL(t)

@@ -42,6 +42,15 @@ func (a *app) client() (*client.Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	if a.dialed, err = a.dial(cfg); err == nil && a.anonymous != "" {
+		a.notef("cortex: calling as an agent without an id, because %s. Pass --agent, --token, or the host's --data-dir or --config.", a.anonymous)
+	}
+	return a.dialed, err
+}
+
+// dial looks up the address and the token as they are now.
+func (a *app) dial(cfg *config.Config) (*client.Client, error) {
+	a.anonymous = ""
 	a.target = dialable(cmp.Or(a.addr.get(), announced(cfg), cfg.Server.GRPCAddr))
 	local := onThisMachine(a.target)
 	token, err := a.bearer(cfg, local)
@@ -56,16 +65,13 @@ func (a *app) client() (*client.Client, error) {
 	if a.plaintext || local {
 		options = append(options, client.WithPlaintext())
 	}
-	a.dialed, err = client.Dial(a.target, options...)
+	c, err := client.Dial(a.target, options...)
 	if errors.Is(err, client.ErrPlaintextToken) {
 		return nil, usagef("%w: pass --tls or --tls-ca, or --plaintext if something else encrypts it", err)
 	} else if err != nil {
 		return nil, usageError{err}
 	}
-	if a.anonymous != "" {
-		a.notef("cortex: calling as an agent without an id, because %s. Pass --agent, --token, or the host's --data-dir or --config.", a.anonymous)
-	}
-	return a.dialed, nil
+	return c, nil
 }
 
 // clientConfig does without a broken config if the host can be found anyway. A

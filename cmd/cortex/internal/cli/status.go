@@ -1,12 +1,16 @@
 package cli
 
 import (
+	"context"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
 
 	"github.com/cortex-host/cortex/abi/cortexv1"
 	"github.com/cortex-host/cortex/sdk/client"
@@ -15,13 +19,21 @@ import (
 func init() { register("", statusCommand) }
 
 func statusCommand(a *app) *cobra.Command {
-	return &cobra.Command{
+	var wait time.Duration
+	cmd := &cobra.Command{
 		Use:     "status",
 		Short:   "Show the host's health, modes and policies",
 		Long:    "Show the host's health, modes and policies. The exit status is 1 if it is not ready.",
-		Example: "cortex status\ncortex status --format json",
-		RunE: a.withClient(func(cmd *cobra.Command, c *client.Client, _ []string) error {
-			s, err := cortexv1.NewHostServiceClient(c.Conn()).GetStatus(cmd.Context(), &cortexv1.GetStatusRequest{})
+		Example: "cortex status\ncortex status --wait 30s --format json",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if wait > 0 {
+				a.awaitHost(cmd.Context(), wait)
+			}
+			c, err := a.client()
+			if err != nil {
+				return err
+			}
+			s, err := hostStatus(cmd.Context(), c)
 			if err != nil {
 				return err
 			}
@@ -29,7 +41,36 @@ func statusCommand(a *app) *cobra.Command {
 				return err
 			}
 			return exitFailed
-		}),
+		},
+	}
+	durationFlag(cmd, &wait, "wait", "wait this long for a starting host to be ready")
+	return cmd
+}
+
+func hostStatus(ctx context.Context, c *client.Client) (*cortexv1.GetStatusResponse, error) {
+	return cortexv1.NewHostServiceClient(c.Conn()).GetStatus(ctx, &cortexv1.GetStatusRequest{})
+}
+
+// awaitHost returns once waiting can change nothing; the call that follows
+// reports the outcome. It dials anew each time, because a starting host has
+// yet to write its address and the operator token.
+func (a *app) awaitHost(ctx context.Context, wait time.Duration) {
+	cfg, err := a.config()
+	if err != nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	for ; ctx.Err() == nil; time.Sleep(100 * time.Millisecond) {
+		c, err := a.dial(cfg)
+		if err != nil {
+			return
+		}
+		s, err := hostStatus(ctx, c)
+		_ = c.Close() // the call has ended
+		if s.GetReady() || err != nil && status.Code(err) != codes.Unavailable && a.anonymous == "" {
+			return
+		}
 	}
 }
 

@@ -1,0 +1,1 @@
+half_life: 7 days

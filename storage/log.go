@@ -44,16 +44,19 @@ type LogRecord struct {
 	Hash tlog.Hash
 }
 
-// AppendLog adds a record to the log when the transaction commits. The entry's
-// bytes must not change until Update returns.
-func (tx *Tx) AppendLog(entry LogEntry) error {
-	if !slices.Contains(logStreams[:], entry.Stream) {
-		return fmt.Errorf("the audit log has no stream %q", entry.Stream)
+// AppendLog adds records to the log when the transaction commits. Their bytes
+// must not change until Update returns.
+func (tx *Tx) AppendLog(entries ...LogEntry) error {
+	tx.log = slices.Grow(tx.log, len(entries))
+	for _, entry := range entries {
+		if !slices.Contains(logStreams[:], entry.Stream) {
+			return fmt.Errorf("the audit log has no stream %q", entry.Stream)
+		}
+		if !isLogObject(entry.Record) {
+			return fmt.Errorf("a record for stream %s is not a JSON object on one line", entry.Stream)
+		}
+		tx.log = append(tx.log, logEntry{LogEntry: entry})
 	}
-	if !isLogObject(entry.Record) {
-		return fmt.Errorf("a record for stream %s is not a JSON object on one line", entry.Stream)
-	}
-	tx.log = append(tx.log, logEntry{LogEntry: entry})
 	return nil
 }
 
@@ -66,7 +69,7 @@ type logEntry struct {
 // Attach keeps data beside a record, until the node is removed for good or the
 // record is pruned. The record's target must be the node's id.
 func (tx *Tx) Attach(node, record uuid.UUID, data []byte) {
-	tx.put(backend.Attachments, attachmentKey(node, record), pack(data, len(data) > 2<<10))
+	tx.put(backend.Attachments, attachmentKey(node, record), pack(data, false))
 }
 
 // Attachment returns what Attach kept, or nil.
@@ -96,11 +99,7 @@ func (s *Store) commitLog(_ context.Context, g *Tx, entries []logEntry) error {
 		return err
 	}
 	for i, stream := range logStreams {
-		records, err := g.numberEntries(stream, &head[i], entries)
-		if err == nil {
-			err = g.loadLog(stream, records)
-		}
-		if err != nil {
+		if err := g.commitStream(stream, &head[i], entries); err != nil {
 			return err
 		}
 	}
@@ -108,32 +107,37 @@ func (s *Store) commitLog(_ context.Context, g *Tx, entries []logEntry) error {
 	return nil
 }
 
-// numberEntries moves a stream's head over its entries, and returns their records.
-func (tx *Tx) numberEntries(stream string, head *streamHead, entries []logEntry) ([]LogRecord, error) {
-	const numbered = len(`,"seq":18446744073709551615`) + 1
+// commitStream moves a stream's head over its entries, and stores their records.
+func (tx *Tx) commitStream(stream string, head *streamHead, entries []logEntry) error {
 	var count, size int
 	for i := range entries {
 		if entries[i].Stream == stream {
-			count, size = count+1, size+len(entries[i].Record)+numbered
+			count, size = count+1, size+len(entries[i].Record)+len(`"seq":18446744073709551615,`)
 		}
 	}
-	records, buf := make([]LogRecord, 0, count), make([]byte, 0, size)
+	if count == 0 {
+		return nil
+	}
+	buf, giveBack := borrowBuffer(size)
+	defer giveBack()
+	records := make([]LogRecord, 0, count)
+	keep := func(at subtree, hash tlog.Hash) { tx.put(backend.LogHashes, at.key(stream), hash[:]) }
 	for i := range entries {
 		switch e := &entries[i]; {
 		case e.Stream != stream:
 		case e.Record == nil:
 			if err := tx.dropRecords(stream, head, e.pruneThrough); err != nil {
-				return nil, err
+				return err
 			}
 		default:
 			start := len(buf)
 			buf = append(appendSeq(buf, head.size+1), e.Record[1:]...)
 			record := LogRecord{Seq: head.size + 1, Data: buf[start:], Hash: tlog.RecordHash(buf[start:])}
-			head.push(record.Hash, func(at subtree, hash tlog.Hash) { tx.put(backend.LogHashes, at.key(stream), hash[:]) })
+			head.push(record.Hash, keep)
 			records = append(records, record)
 		}
 	}
-	return records, nil
+	return tx.loadLog(stream, records)
 }
 
 // appendSeq appends how the record with that seq starts.

@@ -6,61 +6,17 @@ import (
 	"errors"
 	"math"
 	"slices"
-	"sync"
 
-	"github.com/klauspost/compress/zstd"
 	"golang.org/x/mod/sumdb/tlog"
 
 	"github.com/cortex-host/cortex/storage/internal/backend"
 )
 
-// A commit's records become small blocks, which are not worth compressing. The
-// commit that completes a tile packs its blocks into one, so that disk use does
-// not depend on how many records a commit has.
-const (
-	// maxPackedSize leaves a tile of huge records in the blocks that it came in.
-	maxPackedSize = 4 << 20
-	// maxLooseSize is the most that is stored without compression.
-	maxLooseSize = 256 << 10
-)
-
-// The first byte of a block's or an attachment's data.
-const (
-	packedAsIs = iota
-	packedZstd
-)
-
-// The options are constant, so neither constructor can fail. The codecs start
-// no goroutines when used through EncodeAll and DecodeAll.
-var (
-	logCompressor = sync.OnceValue(func() *zstd.Encoder {
-		e, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(2), zstd.WithWindowSize(1<<18))
-		return e
-	})
-	logDecompressor = sync.OnceValue(func() *zstd.Decoder {
-		d, _ := zstd.NewReader(nil, zstd.WithDecoderMaxMemory(1<<30))
-		return d
-	})
-)
-
-func pack(data []byte, compress bool) []byte {
-	if compress {
-		return logCompressor().EncodeAll(data, append(make([]byte, 0, len(data)/6), packedZstd))
-	}
-	return slices.Concat([]byte{packedAsIs}, data)
-}
-
-// unpack returns bytes that outlive the transaction.
-func unpack(packed []byte) ([]byte, error) {
-	switch {
-	case len(packed) > 0 && packed[0] == packedAsIs:
-		return bytes.Clone(packed[1:]), nil
-	case len(packed) > 0 && packed[0] == packedZstd:
-		return logDecompressor().DecodeAll(packed[1:], nil)
-	default:
-		return nil, errors.New("it has no known format")
-	}
-}
+// A commit's records become small blocks, which compress badly. The commit that
+// completes a tile packs its blocks into one, so that disk use does not depend
+// on how many records a commit has. maxPackedSize leaves huge records in the
+// blocks that they came in.
+const maxPackedSize = 4 << 20
 
 // isLogObject reports whether a record can be numbered and put in a block.
 func isLogObject(record []byte) bool {
@@ -130,13 +86,20 @@ func (r *Reader) looseRecords(stream string, next uint64) ([]LogRecord, error) {
 func (s *Store) makeBlock(stream string, records []LogRecord) backend.LogBlock {
 	b := s.describeBlock(records)
 	b.Hashes = make([]byte, 0, len(records)*tlog.HashSize)
-	lines := make([][]byte, len(records))
+	size := len(records)
 	for i := range records {
-		b.Hashes, lines[i] = append(b.Hashes, records[i].Hash[:]...), records[i].Data
+		b.Hashes, size = append(b.Hashes, records[i].Hash[:]...), size+len(records[i].Data)
 	}
-	data := bytes.Join(lines, []byte{'\n'})
-	if !s.backend.Traits().RowPerRecord {
-		data = pack(data, b.Last()%backend.LogTile == 0 || len(data) > maxLooseSize)
+	var data []byte
+	if s.backend.Traits().RowPerRecord {
+		data = bytes.Clone(records[0].Data)
+	} else {
+		lines, giveBack := borrowBuffer(size)
+		defer giveBack()
+		for i := range records {
+			lines = append(append(lines, records[i].Data...), '\n')
+		}
+		data = pack(lines[:size-1], b.Last()%backend.LogTile == 0)
 	}
 	b.Data = s.seal(blockPlace(stream, &b), data)
 	return b

@@ -25,7 +25,7 @@ type LogQuery struct {
 	// Since is inclusive, and Until is not.
 	Since, Until time.Time
 	// IDSuffix is the end of a record's id. It uses the index if it has at
-	// least LogIDSuffix characters.
+	// least eight characters.
 	IDSuffix  string
 	Actor     string
 	Principal string
@@ -105,8 +105,8 @@ func (s *Store) newLogSearch(q LogQuery) *logSearch {
 		search.Terms = append(search.Terms, s.logTerm(field, text))
 		return text
 	}
-	if len(q.IDSuffix) >= LogIDSuffix {
-		term(backend.LogID, q.IDSuffix[len(q.IDSuffix)-LogIDSuffix:])
+	if len(q.IDSuffix) >= logIDSuffix {
+		term(backend.LogID, q.IDSuffix[len(q.IDSuffix)-logIDSuffix:])
 	}
 	if q.Actor != "" {
 		q.Actor = term(backend.LogActor, q.Actor)

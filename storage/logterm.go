@@ -9,8 +9,8 @@ import (
 	"github.com/cortex-host/cortex/storage/internal/backend"
 )
 
-// LogIDSuffix is how many of an id's last characters are indexed.
-const LogIDSuffix = 8
+// logIDSuffix is how many of an id's last characters are indexed.
+const logIDSuffix = 8
 
 // principalMark tells a principal from the nodes among which it is indexed.
 const principalMark = "@"
@@ -69,16 +69,19 @@ func (e *envelope) touches(node string) bool {
 type logTerms struct {
 	s    *Store
 	list []backend.LogTerm
-	// recent spares most repeats their keyed hash. Backends take repeats.
-	recent [backend.LogDenied + 1][16]*string
+	// values holds each term of list before it was hidden.
+	values []string
+	// recent spares most repeats their keyed hash; backends take the rest. Each
+	// is a place in list, plus one.
+	recent [backend.LogDenied + 1][16]int
 }
 
 func (s *Store) newLogTerms(records int) *logTerms {
-	return &logTerms{s: s, list: make([]backend.LogTerm, 0, 2*records+2)}
+	return &logTerms{s: s, list: make([]backend.LogTerm, 0, 3*records+2), values: make([]string, 0, 3*records+2)}
 }
 
 func (t *logTerms) addRecord(e *envelope) {
-	t.list = append(t.list, t.s.logTerm(backend.LogID, string(e.id[max(0, len(e.id)-LogIDSuffix):])))
+	t.add(backend.LogID, e.id[max(0, len(e.id)-logIDSuffix):])
 	t.add(backend.LogActor, e.actor)
 	t.add(backend.LogTarget, e.target)
 	for id := range rawjson.Elements(e.related) {
@@ -98,9 +101,10 @@ func (t *logTerms) add(field backend.LogField, value []byte) {
 	if len(value) > 0 {
 		slot = &t.recent[field][int(value[len(value)-1])%len(t.recent[field])]
 	}
-	if *slot == nil || **slot != string(value) {
-		*slot = new(string(value))
-		t.list = append(t.list, t.s.logTerm(field, **slot))
+	if *slot == 0 || t.values[*slot-1] != string(value) {
+		text := string(value)
+		t.list, t.values = append(t.list, t.s.logTerm(field, text)), append(t.values, text)
+		*slot = len(t.list)
 	}
 }
 

@@ -147,14 +147,7 @@ func UpgradeRecord(now func() time.Time) func(from, to int) storage.LogEntry {
 }
 
 func (l *Log) commit(ctx context.Context, entries ...storage.LogEntry) error {
-	err := l.store.Update(ctx, func(tx *storage.Tx) error {
-		for _, entry := range entries {
-			if err := tx.AppendLog(entry); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	err := l.store.Update(ctx, func(tx *storage.Tx) error { return tx.AppendLog(entries...) })
 	if err == nil || errors.Is(err, ctx.Err()) {
 		return err
 	}

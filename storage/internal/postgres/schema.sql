@@ -27,7 +27,7 @@ CREATE UNLOGGED TABLE cortex.hosts (
 -- Streams are kept for different times, so each has months of its own.
 CREATE TABLE cortex.audit (
     stream    text        COLLATE "C" NOT NULL,
-    seq       bigint      NOT NULL,
+    seq       bigint      NOT NULL CHECK (seq > 0),
     time      timestamptz NOT NULL,
     id_suffix text        COLLATE "C",
     actor     text        COLLATE "C",

@@ -70,7 +70,7 @@ func (b *Backend) connect(ctx context.Context) error {
 	}
 	// The wait lets the server notice a process that has only just ended.
 	batch := &pgx.Batch{}
-	batch.Queue("SELECT set_config('lock_timeout', '1s', true), set_config('idle_session_timeout', '0', false) FROM pg_settings WHERE name = 'idle_session_timeout'")
+	batch.Queue("SELECT set_config('lock_timeout', '2s', true), set_config('idle_session_timeout', '0', false) FROM pg_settings WHERE name = 'idle_session_timeout'")
 	batch.Queue("SELECT "+lock+"($1, $2)", storeLocks, presenceLock)
 	if err := conn.SendBatch(ctx, batch).Close(); err != nil {
 		hangUp(conn)

@@ -3,9 +3,11 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -112,7 +114,7 @@ func follow(t *testing.T, name string) {
 	if _, err := os.Stat(filepath.Join(installed, "examples")); err == nil {
 		root = installed
 	}
-	if err := os.CopyFS(filepath.Join(dir, "examples"), os.DirFS(filepath.Join(root, "examples"))); err != nil {
+	if err := os.CopyFS(filepath.Join(dir, "examples"), pristine{os.DirFS(filepath.Join(root, "examples"))}); err != nil {
 		t.Fatal(err)
 	}
 
@@ -135,6 +137,14 @@ func follow(t *testing.T, name string) {
 			}
 		}
 	}
+}
+
+// pristine hides what running the examples leaves in a checkout.
+type pristine struct{ fs.FS }
+
+func (p pristine) ReadDir(name string) ([]fs.DirEntry, error) {
+	entries, err := fs.ReadDir(p.FS, name)
+	return slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return e.Name() == "data" || e.Name() == "node_modules" }), err
 }
 
 // oneSpace hides how wide a table's columns happen to be.

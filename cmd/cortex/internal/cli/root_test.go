@@ -2,11 +2,15 @@ package cli
 
 import (
 	"io"
+	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/spf13/cobra"
+
+	"github.com/cortex-host/cortex/internal/testkit"
 )
 
 func bareRoot() *cobra.Command { return newRoot(&app{stdout: io.Discard, stderr: io.Discard}) }
@@ -19,9 +23,11 @@ func allCommands(cmd *cobra.Command) []*cobra.Command {
 	return all
 }
 
+// callWords runs from the word cortex to the shell's next operator.
+const callWords = `(?: +(?:"[^"]*"|'[^']*'|[^\s|;&<>)#"'])+)*`
+
 var (
-	// A call runs from the word cortex to the shell's next operator.
-	callInExample = regexp.MustCompile(`(?m)(?:^|[\s(])cortex((?: +(?:"[^"]*"|'[^']*'|[^\s|;&<>)#"'])+)*)`)
+	callInExample = regexp.MustCompile(`(?m)(?:^|[\s(])cortex(` + callWords + `)`)
 	wordInCall    = regexp.MustCompile(`(?:"[^"]*"|'[^']*'|[^\s"'])+`)
 )
 
@@ -55,6 +61,34 @@ func TestEveryCommandHasAnExampleThatParses(t *testing.T) {
 		if !shown {
 			t.Errorf("%s has no example of itself", cmd.CommandPath())
 		}
+	}
+}
+
+var (
+	commandBlock = regexp.MustCompile("(?ms)^```(?:sh|bash|console)\n(.*?)^```$")
+	callInPage   = regexp.MustCompile(`(?m)(?:^|^\$ |\$\(|\| )cortex(` + callWords + `)`)
+)
+
+func TestEveryCommandInTheManualParses(t *testing.T) {
+	root := testkit.Root(t)
+	pages, _ := filepath.Glob(filepath.Join(root, "docs", "*.md"))
+	calls := 0
+	for _, page := range append(pages, filepath.Join(root, "README.md")) {
+		text, err := os.ReadFile(page)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, block := range commandBlock.FindAllStringSubmatch(string(text), -1) {
+			for _, call := range callInPage.FindAllStringSubmatch(strings.ReplaceAll(block[1], "\\\n", " "), -1) {
+				calls++
+				if _, err := parseCall(call[1]); err != nil {
+					t.Errorf("%s: `cortex%s`: %v", filepath.Base(page), call[1], err)
+				}
+			}
+		}
+	}
+	if calls == 0 {
+		t.Error("found no commands")
 	}
 }
 

@@ -89,7 +89,8 @@ func (a *app) serve(ctx context.Context, cfg *config.Config, ephemeral bool) err
 // follow --grpc-addr and port 0.
 func announce(path, addr string, log hclog.Logger) (withdraw func()) {
 	text := addr + "\n"
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+	// A host on PostgreSQL may have had no other use for the directory.
+	if err := cmp.Or(os.MkdirAll(filepath.Dir(path), 0o700), os.WriteFile(path, []byte(text), 0o600)); err != nil {
 		log.Warn("other commands will need --addr", "error", err)
 	}
 	return func() {

@@ -3,7 +3,6 @@ package host
 import (
 	"context"
 	"errors"
-	"slices"
 
 	"github.com/cortex-host/cortex/host/config"
 	"github.com/cortex-host/cortex/host/internal/registry"
@@ -17,6 +16,8 @@ type Checked struct {
 	// Subjects counts those in the roles file, and Roles names their roles.
 	Subjects int      `json:"subjects"`
 	Roles    []string `json:"roles"`
+	// Warnings has the config's own, and those that only its files show.
+	Warnings []string `json:"warnings"`
 }
 
 // CheckedPolicy is a version that loaded.
@@ -34,14 +35,12 @@ func Check(ctx context.Context, cfg *config.Config) (Checked, error) {
 	runtime := sandbox.NewRuntime(sandbox.Options{CacheDir: cfg.Plugins.CacheDir})
 	defer runtime.Close()
 	found, err := registry.Check(ctx, cfg, runtime)
-	checked := Checked{Subjects: len(found.Roles), Roles: []string{}}
+	checked := Checked{
+		Subjects: found.Subjects, Roles: append([]string{}, found.Roles...),
+		Warnings: append(append([]string{}, cfg.Warnings()...), found.Warnings...),
+	}
 	for _, v := range found.Versions {
 		checked.Policies = append(checked.Policies, CheckedPolicy{Slot: string(v.Slot), Policy: v.Policy, Version: v.ID()})
 	}
-	for _, roles := range found.Roles {
-		checked.Roles = append(checked.Roles, roles...)
-	}
-	slices.Sort(checked.Roles)
-	checked.Roles = slices.Compact(checked.Roles)
 	return checked, errors.Join((&Host{cfg: cfg}).checkListeners(ctx), err)
 }

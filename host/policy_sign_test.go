@@ -107,4 +107,11 @@ func TestTrustedKeysGuardWatchedFiles(t *testing.T) {
 	r.expect("")
 	r.Write("m.wasm.sig", string(signing.Sign(key, allow)))
 	r.await("read write delete")
+
+	// Losing the config must not be the way round the keys.
+	r.Stop()
+	r.Write("cortex.toml", "")
+	if err := r.Resume(); err == nil || !strings.Contains(err.Error(), "would turn off tokens or signatures") {
+		t.Errorf("starting on an emptied config: %v", err)
+	}
 }

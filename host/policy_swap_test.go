@@ -129,8 +129,11 @@ func TestPolicyLargerThanAMessageArrivesInPieces(t *testing.T) {
 	for piece := range slices.Chunk(module, 1<<20) {
 		messages = append(messages, &cortexv1.LoadPluginRequest{Candidate: policyModule("rbac", piece)})
 	}
-	_, err := r.send(t.Context(), messages...)
+	v, err := r.send(t.Context(), messages...)
 	r.ok(err)
+	if !strings.Contains(v.GetNote(), "only Check asks") {
+		t.Errorf("in open mode the note is %q", v.GetNote())
+	}
 	r.Restart()
 	r.expect("read write delete")
 }

@@ -240,7 +240,9 @@ type PluginVersion struct {
 	// Why this host is not running it, if it should be.
 	Problem string `protobuf:"bytes,14,opt,name=problem,proto3" json:"problem,omitempty"`
 	// Set for a shadow.
-	Shadow        *ShadowReport `protobuf:"bytes,15,opt,name=shadow,proto3" json:"shadow,omitempty"`
+	Shadow *ShadowReport `protobuf:"bytes,15,opt,name=shadow,proto3" json:"shadow,omitempty"`
+	// Set by LoadPlugin if the host's settings leave the slot little or no say.
+	Note          string `protobuf:"bytes,16,opt,name=note,proto3" json:"note,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -378,6 +380,13 @@ func (x *PluginVersion) GetShadow() *ShadowReport {
 		return x.Shadow
 	}
 	return nil
+}
+
+func (x *PluginVersion) GetNote() string {
+	if x != nil {
+		return x.Note
+	}
+	return ""
 }
 
 // ShadowReport counts what this host has seen since the shadow or the active
@@ -1352,7 +1361,7 @@ const file_abi_cortexv1_plugin_proto_rawDesc = "" +
 	"\x06shadow\x18\x02 \x01(\bR\x06shadow\x12\x14\n" +
 	"\x05cases\x18\x03 \x01(\fR\x05cases\x12\x1d\n" +
 	"\n" +
-	"cases_name\x18\x04 \x01(\tR\tcasesName\"\xb7\x03\n" +
+	"cases_name\x18\x04 \x01(\tR\tcasesName\"\xcb\x03\n" +
 	"\rPluginVersion\x12\x12\n" +
 	"\x04slot\x18\x01 \x01(\tR\x04slot\x12\x18\n" +
 	"\aversion\x18\x02 \x01(\tR\aversion\x12\x14\n" +
@@ -1369,7 +1378,8 @@ const file_abi_cortexv1_plugin_proto_rawDesc = "" +
 	"\x06reason\x18\f \x01(\tR\x06reason\x12\x10\n" +
 	"\x03seq\x18\r \x01(\x04R\x03seq\x12\x18\n" +
 	"\aproblem\x18\x0e \x01(\tR\aproblem\x12/\n" +
-	"\x06shadow\x18\x0f \x01(\v2\x17.cortex.v1.ShadowReportR\x06shadow\"\xad\x01\n" +
+	"\x06shadow\x18\x0f \x01(\v2\x17.cortex.v1.ShadowReportR\x06shadow\x12\x12\n" +
+	"\x04note\x18\x10 \x01(\tR\x04note\"\xad\x01\n" +
 	"\fShadowReport\x12\x1a\n" +
 	"\bcompared\x18\x01 \x01(\x04R\bcompared\x12\x1c\n" +
 	"\tdisagreed\x18\x02 \x01(\x04R\tdisagreed\x12\x16\n" +

@@ -163,7 +163,7 @@ func TestParseDuration(t *testing.T) {
 	const day = 24 * time.Hour
 	for text, want := range map[string]time.Duration{
 		"0": 0, "90s": 90 * time.Second, "1h30m": 90 * time.Minute, "50ms": 50 * time.Millisecond, "1.5d": 36 * time.Hour,
-		"7d": 7 * day, " 90 Days ": 90 * day, "1 day": day, "2w": 14 * day, "5 years": 5 * 365 * day,
+		"7d": 7 * day, " 90 Days ": 90 * day, "1\u00a0day": day, "2w": 14 * day, "5 years": 5 * 365 * day,
 	} {
 		got, err := config.ParseDuration(text)
 		again, _ := config.ParseDuration(config.Duration(got).String())

@@ -57,7 +57,7 @@ var (
 // ParseDuration reads "90s", "1h30m", "7d", "90 days" or "5 years", in any
 // letter case. A year is 365 days. Only 0 may lack a unit, and none is negative.
 func ParseDuration(text string) (time.Duration, error) {
-	rest := fold(text)
+	rest := strings.Join(strings.Fields(fold(text)), " ") // also a no-break space
 	if rest == "0" {
 		return 0, nil
 	}
@@ -100,7 +100,7 @@ type Size int64
 
 // UnmarshalText implements encoding.TextUnmarshaler.
 func (s *Size) UnmarshalText(text []byte) error {
-	given := fold(string(text))
+	given := strings.Join(strings.Fields(fold(string(text))), " ")
 	if m := quantity.FindStringSubmatch(given); m != nil && m[0] == given {
 		n, _ := strconv.ParseFloat(m[1], 64) // too many digits give +Inf, which is refused next
 		if unit, ok := sizeUnits[m[2]]; ok && n*unit < 1<<53 && (unit > 1 || n == math.Trunc(n)) {

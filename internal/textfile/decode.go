@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"regexp"
 	"strconv"
 	"strings"
 )
@@ -125,6 +126,9 @@ func (d decoder) items(v *Value, out reflect.Value, path string) error {
 	return nil
 }
 
+// wholeNumber is what can mean only one thing in quotes, unlike "1.000".
+var wholeNumber = regexp.MustCompile(`^(0|[1-9]\d*)$`)
+
 func scalar(v *Value, out reflect.Value, path string) error {
 	switch word := strings.ToLower(strings.TrimSpace(v.Text)); {
 	case out.Kind() == reflect.String && v.Kind == String:
@@ -137,7 +141,7 @@ func scalar(v *Value, out reflect.Value, path string) error {
 		out.SetBool(word == "true")
 	case out.Kind() == reflect.Bool:
 		return mismatch(v, path, Bool)
-	case v.Kind != Number:
+	case v.Kind != Number && !wholeNumber.MatchString(v.Text):
 		return mismatch(v, path, Number)
 	default:
 		if err := setNumber(out, v.Text); err != nil {

@@ -38,7 +38,7 @@ func (p *jsonParser) token() (json.Token, error) {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return nil, errorAt(p.name, p.lines.at(len(bytes.TrimRight(p.lines.text, "\n"))), "the JSON ends before it is complete")
 	case err != nil:
-		return nil, errorAt(p.name, p.line(), "not valid JSON: %v", err)
+		return nil, syntaxError(p.name, "JSON", p.lines.text, p.line(), err.Error())
 	}
 	return token, nil
 }

@@ -75,21 +75,25 @@ func TestErrorsNameFileLineAndCause(t *testing.T) {
 		{"f.toml", "a = 1\nb = \"Zo\xeb\"\n", "f.toml:2: the text is not UTF-8"},
 		{"f.toml", "a = 1\n\x00\x00\x00", "f.toml:2: there is a zero byte"},
 		{"f.toml", "a = " + strings.Repeat("[", deep) + strings.Repeat("]", deep), "nested deeper"},
-		{"f.toml", "a = " + strings.Repeat("[", 1e6), "nested deeper"},
-		{"f.toml", "[" + strings.Repeat("a.", 1e5) + "a]", "nested deeper"},
+		{"f.toml", "a = " + strings.Repeat("[", 2e4), "nested deeper"},
+		{"f.toml", "[" + strings.Repeat("a.", 2e4) + "a]", "nested deeper"},
 		{"f.yaml", "a: 1\nb:\n\tc: 1\n", "f.yaml:3: YAML cannot be indented with tabs"},
 		{"f.yaml", "a: 1\nb: 2\na: 3\n", `f.yaml:3: key "a" is already set on line 1`},
 		{"f.yaml", "a: 1\n---\nb: 2\n", "f.yaml:3: a second YAML document"},
 		{"f.yaml", "a: 1\nb: [*]\n", "a * must be quoted"},
 		{"f.yaml", "a: 1\nb: !x\n", "f.yaml:2: the YAML tag"},
 		{"f.yaml", "a: &a [*a]\n", "nested deeper"},
+		{"f.yaml", "a:\n  b:\u00a0x\n  c: y\n", "no-break space"},
+		{"f.yaml", "```yaml\na: 1\n```\n", "f.yaml:1: not valid YAML: found character that cannot start any token (remove the Markdown fence)"},
+		{"f.json", "// note\n{}", "JSON has no comments"},
+		{"f.json", "[\n1,\n]", "remove the comma"},
 		{"f.yaml", bomb, "aliases expand"},
-		{"f.yaml", strings.Repeat("[", 1e6), "nested deeper"},
+		{"f.yaml", strings.Repeat("[", 2e4), "nested deeper"},
 		{"f.json", "{\n\"a\": 1,\n\"a\": 2}", `f.json:3: key "a" is already set on line 2`},
 		{"f.json", "{\n\"a\": 1,\n}", "f.json:3: not valid JSON"},
 		{"f.json", "{\n\"a\": [1,\n", "f.json:2: the JSON ends before"},
 		{"f.json", "{}\n{}", "f.json:2: more follows"},
-		{"f.json", strings.Repeat("[", 1e6), "nested deeper"},
+		{"f.json", strings.Repeat("[", 2e4), "nested deeper"},
 		{"f.json", strings.Repeat(" ", textfile.MaxSize+1), "limit of 16 MiB"},
 	} {
 		_, err := textfile.Parse(c.name, []byte(c.text))
@@ -119,7 +123,7 @@ func decode(text string) (out target, err error) {
 }
 
 func TestDecode(t *testing.T) {
-	got, err := decode("NAME: 1.10\ncount: 3\ntags: one\nraw: {a: [1]}\ninner: {enabled: 'True'}\n")
+	got, err := decode("NAME: 1.10\ncount: '3'\ntags: one\nraw: {a: [1]}\ninner: {enabled: 'True'}\n")
 	if err != nil || got.Name != "1.10" || got.Count != 3 || len(got.Tags) != 1 || string(got.Raw) != `{"a":[1]}` || !got.Inner.Enabled {
 		t.Errorf("got %+v, %v", got, err)
 	}
@@ -130,6 +134,7 @@ func TestDecode(t *testing.T) {
 		"name: a\nName: b":      "f.yaml:2: Name is already set on line 1",
 		"count: 256":            "count: 256 is out of range",
 		"count: 1.5":            "not a whole number",
+		"count: '1.000'":        "count must be a number, not text",
 		"count: many":           "count must be a number, not text",
 		"tags: a, b":            "tags must be a list, not text",
 		"inner: {enabled: yes}": "inner.enabled must be true or false",

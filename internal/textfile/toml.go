@@ -62,20 +62,7 @@ func tomlError(name string, text []byte, err error) error {
 	if strings.Contains(cause, "levels deep") {
 		return tooDeep(name, line)
 	}
-	// The line itself is never quoted: it might hold a secret.
-	if rows := strings.SplitN(string(text), "\n", line+1); line >= 1 && line <= len(rows) {
-		switch row := rows[line-1]; {
-		case strings.ContainsAny(row, "“”‘’„"):
-			cause += ` (use straight quotes, " or ')`
-		case strings.ContainsRune(row, '\u00a0'):
-			cause += " (the line has a no-break space: type a plain one)"
-		case strings.Contains(row, `\`):
-			cause += ` (write a Windows path in single quotes, or with /)`
-		case strings.Contains(row, "=") && !strings.ContainsAny(row, `"'`) && !strings.Contains(cause, "already"):
-			cause += ` (text and durations need quotes, as in "90s"; true and false are lower case)`
-		}
-	}
-	return errorAt(name, line, "not valid TOML: %s", cause)
+	return syntaxError(name, "TOML", text, line, cause)
 }
 
 // walk follows a dotted key, making tables on the way, and returns its value.

@@ -62,10 +62,7 @@ func yamlError(name string, text []byte, err error) error {
 	if at := tabIndent.FindIndex(text); at != nil && (strings.Contains(cause, "tab") || strings.Contains(cause, "cannot start any token")) {
 		return errorAt(name, (&lines{text: text}).at(at[0]), "YAML cannot be indented with tabs: use spaces")
 	}
-	if strings.Contains(cause, "alphabetic or numeric") {
-		cause += ` (a * must be quoted: "*")`
-	}
-	return errorAt(name, line, "not valid YAML: %s", cause)
+	return syntaxError(name, "YAML", text, line, cause)
 }
 
 func (p *yamlParser) value(n *yaml.Node, depth int) (*Value, error) {

@@ -50,7 +50,9 @@ func (s *PluginService) LoadPlugin(stream cortexv1.PluginService_LoadPluginServe
 	if err != nil {
 		return err
 	}
-	return stream.SendAndClose(entryMessage(entry, state))
+	loaded := entryMessage(entry, state)
+	loaded.Note = s.registry.Idle(entry.Slot)
+	return stream.SendAndClose(loaded)
 }
 
 // ReplayPlugin implements the RPC.

@@ -2,8 +2,8 @@ package registry
 
 import (
 	"context"
+	"slices"
 
-	"github.com/cortex-host/cortex/host/config"
 	"github.com/cortex-host/cortex/host/internal/audit"
 	"github.com/cortex-host/cortex/internal/fault"
 	"github.com/cortex-host/cortex/storage"
@@ -39,7 +39,8 @@ func (r *round) commit(ctx context.Context) error {
 	applied := uint64(0)
 	if changedSettings != nil {
 		applied++
-		r.logSettings(changedSettings, r.good)
+		r.opts.Logger.Info("settings applied", "changed", changedSettings.Details["changed"],
+			"mode", r.settings.Access.Mode, "enforcement", r.settings.Access.Enforcement)
 	}
 	if changedRoles {
 		applied++
@@ -56,13 +57,21 @@ func (r *round) commit(ctx context.Context) error {
 	return nil
 }
 
-func (r *round) logSettings(rec *audit.Record, c *config.Config) {
-	r.opts.Logger.Info("settings applied", "changed", rec.Details["changed"], "mode", c.Access.Mode, "enforcement", c.Access.Enforcement)
-	if !r.starting { // the host gives them at the start
-		for _, warning := range c.Warnings() {
+// warn logs each weakness of the settings when it appears, whichever host
+// brought it about.
+func (r *round) warn() {
+	r.files.mu.Lock()
+	defer r.files.mu.Unlock()
+	if r.good != nil {
+		r.named = r.good.Plugins
+	}
+	now := r.weaknesses()
+	for _, warning := range now {
+		if !r.starting && !slices.Contains(r.warned, warning) { // the host gives those of the start
 			r.opts.Logger.Warn(warning)
 		}
 	}
+	r.warned = now
 }
 
 // conclude brings the problems up to date, and tells of each new one once.

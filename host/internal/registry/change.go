@@ -53,7 +53,6 @@ func (r *Registry) Promote(ctx context.Context, slot abi.Slot, version string) (
 			return overtaken(slot)
 		}
 		state.activate(e)
-		state.Shadow = nil
 		return nil
 	})
 }
@@ -135,6 +134,9 @@ func (s *slotState) activate(e *Entry) {
 		if e.Back = old.Seq; old.local().ID() == e.ID() {
 			e.Back = old.Back
 		}
+	}
+	if s.Shadow != nil && s.Shadow.local().ID() == e.ID() {
+		s.Shadow = nil // it has nothing left to disagree with
 	}
 	s.Active = e
 }

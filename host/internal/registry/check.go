@@ -3,7 +3,11 @@ package registry
 import (
 	"context"
 	"errors"
+	"fmt"
+	"maps"
+	"slices"
 
+	"github.com/cortex-host/cortex/abi"
 	"github.com/cortex-host/cortex/host/config"
 	"github.com/cortex-host/cortex/host/internal/watch"
 	"github.com/cortex-host/cortex/host/sandbox"
@@ -13,8 +17,10 @@ import (
 // Checked is what a config's files would put in force.
 type Checked struct {
 	Versions []Version
-	// Roles is the roles file's roles by subject.
-	Roles map[string][]string
+	// Subjects counts those in the roles file, and Roles names their roles.
+	Subjects int
+	Roles    []string
+	Warnings []string
 }
 
 // Check reads and loads all that a config names, as a start would, but with
@@ -31,8 +37,12 @@ func Check(ctx context.Context, c *config.Config, runtime *sandbox.Runtime) (Che
 
 	var errs []error
 	if c.Access.RolesFile != "" {
-		checked.Roles, err = readRoles(watcher.Read(c.Access.RolesFile, textfile.MaxSize))
-		errs = append(errs, err)
+		roles, err := readRoles(watcher.Read(c.Access.RolesFile, textfile.MaxSize))
+		errs, checked.Subjects = append(errs, err), len(roles)
+		checked.Roles = slices.Compact(slices.Sorted(slices.Values(slices.Concat(slices.Collect(maps.Values(roles))...))))
+	}
+	if c.Path != "" && blank(watcher.Read(c.Path, textfile.MaxSize)) {
+		checked.Warnings = append(checked.Warnings, "the file sets nothing, so a new host would filter nothing")
 	}
 	for _, slot := range slots {
 		s := readSource(c, slot, watcher.Read)
@@ -42,8 +52,26 @@ func Check(ctx context.Context, c *config.Config, runtime *sandbox.Runtime) (Che
 			errs = append(errs, err)
 		} else {
 			checked.Versions = append(checked.Versions, t.Version)
+			checked.Warnings = append(checked.Warnings, unknownRoles(ctx, t, checked.Roles, c.Access.DefaultCollection)...)
 			t.Close()
 		}
 	}
 	return checked, errors.Join(errs...)
+}
+
+// unknownRoles finds a mistyped role by asking the policy: the stock ones
+// answer a subject whose roles they do not know with the code no_role.
+func unknownRoles(ctx context.Context, t *Trial, roles []string, collection string) (warnings []string) {
+	if t.Version.Slot != abi.SlotRBAC || !t.Version.Stock {
+		return nil
+	}
+	request := abi.Request{Action: abi.Action{Name: "read"}, Resource: abi.Resource{Type: collection}}
+	var decision abi.Decision
+	for i, role := range roles {
+		request.Subject = abi.Subject{ID: "config-check", Type: "agent", Roles: roles[i : i+1]}
+		if t.plugin.Decide(ctx, &request, &decision) == nil && decision.Code == "no_role" {
+			warnings = append(warnings, fmt.Sprintf("the roles file gives the role %q, which the %s policy does not know; letter case counts", role, t.Version.Policy))
+		}
+	}
+	return warnings
 }

@@ -42,9 +42,12 @@ type files struct {
 	// again wakes follow when a look by somebody else leaves a file unsettled.
 	again chan struct{}
 
-	mu                sync.Mutex
-	problems          map[string]Problem
-	restart           []string
+	mu       sync.Mutex
+	problems map[string]Problem
+	restart  []string
+	// named is [plugins] as last read, and warned what the log has been told.
+	named             config.Plugins
+	warned            []string
 	reloads, failures uint64
 }
 
@@ -72,7 +75,7 @@ func newFiles(r *Registry) *files {
 // store has no good version to keep.
 func (f *files) start(ctx context.Context) error {
 	before := f.stored()
-	if err := f.chooseConfig(before.settings.orDefault().Path); err != nil {
+	if err := f.chooseConfig(before.settings.orDefault()); err != nil {
 		return err
 	}
 	starting := func(problems map[string]error) error {
@@ -111,8 +114,8 @@ func (f *files) hasGood(before *stored, name string) bool {
 
 // chooseConfig decides what a start without settings means. If the file that
 // the stored ones came from has since been emptied or deleted, they stay.
-func (f *files) chooseConfig(last string) error {
-	given := f.opts.Config
+func (f *files) chooseConfig(stored *settings) error {
+	given, last := f.opts.Config, stored.Path
 	path := given.Path
 	if path == "" && len(differences("", live(given), live(config.Default()))) == 0 {
 		path = last
@@ -122,6 +125,9 @@ func (f *files) chooseConfig(last string) error {
 	}
 	file := f.watcher.Read(path, textfile.MaxSize)
 	switch {
+	case blank(file) && last != "" && stored.Guarded:
+		return fault.New(fault.FailedPrecondition,
+			"%s is gone or empty, and starting without it would turn off tokens or signatures: put it back, or name a config that says what is wanted", path)
 	case blank(file) && last != "":
 		f.path, f.good = path, nil
 	case given.Path == "" && f.opts.Store.Stats().Backend != "bbolt":
@@ -242,6 +248,14 @@ func (f *files) report(status *Status) {
 	if len(f.restart) > 0 {
 		status.Warnings = append(status.Warnings, "a restart is needed to apply the change of "+strings.Join(f.restart, ", "))
 	}
+	status.Warnings = append(status.Warnings, f.weaknesses()...)
+}
+
+// weaknesses returns the warnings about the settings in force. It needs f.mu.
+func (f *files) weaknesses() []string {
+	c := *f.Config()
+	c.Plugins = f.named
+	return c.Warnings()
 }
 
 func partName(name string) string {

@@ -66,6 +66,7 @@ func (f *files) look(ctx context.Context, veto func(map[string]error) error) (ti
 	}
 	err := r.commit(ctx)
 	r.conclude(ctx)
+	r.warn()
 	return r.wait, err
 }
 
@@ -89,7 +90,7 @@ func (r *round) due(name, mark string, from ...*watch.File) bool {
 	for _, f := range from {
 		if !f.Finished() && mark != p.accepted {
 			if r.wait = max(r.wait, f.Wait); f.Wait == 0 {
-				r.verdicts[name] = fault.New(fault.FailedPrecondition, "%s: a program still has the file open for writing, so it may be incomplete", f.Path)
+				r.verdicts[name] = fault.New(fault.FailedPrecondition, "%s: a program still has the file open for writing, so it may be incomplete: let it finish, or close it", f.Path)
 			}
 			return false
 		}

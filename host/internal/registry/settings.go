@@ -20,11 +20,17 @@ type settings struct {
 	Retention config.Retention `json:"retention"`
 	// Resolver is set if [plugins.namespace] names a module or a config.
 	Resolver bool `json:"resolver,omitempty"`
+	// Guarded is set if the file asks for tokens or signatures, which the store
+	// cannot stand in for.
+	Guarded bool `json:"guarded,omitempty"`
 }
 
 func settingsOf(c *config.Config) *settings {
-	resolver := c.Plugins.Namespace.Module != "" || c.Plugins.Namespace.Config != ""
-	return &settings{Path: c.Path, Access: c.Access, Retention: c.Retention, Resolver: resolver}
+	return &settings{
+		Path: c.Path, Access: c.Access, Retention: c.Retention,
+		Resolver: c.Plugins.Namespace.Module != "" || c.Plugins.Namespace.Config != "",
+		Guarded:  c.Auth.Mode == config.AuthToken || len(c.Plugins.TrustedKeys) > 0,
+	}
 }
 
 func (s *settings) orDefault() *settings {

@@ -3,6 +3,7 @@ package registry
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"io/fs"
 	"path/filepath"
 
@@ -72,15 +73,16 @@ func usable(f *watch.File) error {
 // readConfig parses the host's own file. An empty one would parse, as a host
 // that filters nothing, and so is refused here.
 func readConfig(f *watch.File) (*config.Config, error) {
+	if blank(f) {
+		return nil, fault.New(fault.InvalidArgument, `%w (to filter nothing, write mode = "open" under [access])`,
+			cmp.Or(usable(f), fmt.Errorf("%s: the file is empty but for comments", f.Path)))
+	}
 	if err := usable(f); err != nil {
 		return nil, err
 	}
 	c, err := config.Parse(f.Path, f.Data)
 	if err != nil {
 		return nil, err
-	}
-	if blank(f) {
-		return nil, fault.New(fault.InvalidArgument, "%s: the file is empty but for comments", f.Path)
 	}
 	c.Path = f.Path
 	return c, nil

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/cortex-host/cortex/abi"
+	"github.com/cortex-host/cortex/host/config"
 	"github.com/cortex-host/cortex/host/sandbox"
 )
 
@@ -54,7 +55,6 @@ type Problem struct {
 func (r *Registry) Status() Status {
 	var status Status
 	r.files.report(&status)
-	status.Warnings = append(status.Warnings, r.Config().Warnings()...)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -100,3 +100,17 @@ func (r *Registry) running(entry *Entry) *Running {
 
 // Slot returns one slot's part of s.
 func (s Status) Slot(slot abi.Slot) SlotStatus { return s.Slots[place(slot)] }
+
+// Idle says why a slot has less say than its operator may think, if it has.
+func (r *Registry) Idle(slot abi.Slot) string {
+	s := r.current.Load()
+	switch mode := s.config.Access.Mode; {
+	case slot == abi.SlotRBAC && mode != config.ModeRBAC:
+		return fmt.Sprintf("[access] mode is %q, so only Check asks the rbac slot", mode)
+	case slot == abi.SlotNamespace && mode == config.ModeOpen:
+		return `[access] mode is "open", so nothing asks the namespace slot`
+	case slot == abi.SlotEviction && s.config.Retention.MaxNodes.Limit == 0:
+		return "[retention.max_nodes] has no limit, so nothing asks the eviction slot"
+	}
+	return ""
+}

@@ -17,7 +17,6 @@ type configReport struct {
 	File string `json:"file"`
 	Mode string `json:"mode"`
 	host.Checked
-	Warnings []string `json:"warnings"`
 }
 
 func configCheckCommand(a *app) *cobra.Command {
@@ -39,11 +38,12 @@ slot's module with its config in the sandbox. It opens no store and no port.`,
 			if err != nil {
 				return err
 			}
-			report := configReport{File: a.configPath(), Mode: cfg.Access.Mode, Warnings: append([]string{}, cfg.Warnings()...)}
+			report := configReport{File: a.configPath(), Mode: cfg.Access.Mode}
+			report.Checked, err = host.Check(cmd.Context(), cfg)
 			for _, warning := range report.Warnings {
 				a.notef("warning: %s", render.Line(warning))
 			}
-			if report.Checked, err = host.Check(cmd.Context(), cfg); err != nil {
+			if err != nil {
 				return err
 			}
 			if strict && len(report.Warnings) > 0 {

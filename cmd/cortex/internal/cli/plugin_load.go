@@ -66,6 +66,9 @@ cortex plugin load rbac policy.wasm --shadow`,
 			if err != nil {
 				return err
 			}
+			if loaded.GetNote() != "" {
+				a.notef("note: %s", loaded.GetNote())
+			}
 			if request.GetShadow() {
 				return a.printResult(loaded, "%s now runs %s as a shadow; `cortex plugin list` shows where it disagrees", loaded.GetSlot(), describeVersion(loaded))
 			}

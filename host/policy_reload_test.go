@@ -202,6 +202,9 @@ func TestReloadKeepsTheLastGoodVersion(t *testing.T) {
 				if s := r.status(); !r.warns(problem) || !s.GetReady() || s.GetAccessMode() != "rbac" || !strings.Contains(r.Log(), problem) {
 					t.Fatalf("%q: status %v", content, s)
 				}
+				if _, metrics := r.get("/metrics"); !strings.Contains(metrics, "\ncortex_reload_problems 1\n") {
+					t.Errorf("%q: no metric tells of it", content)
+				}
 				r.expect(c.may)
 				r.Write(c.file, string(good))
 				testkit.Eventually(t, "the warning goes", func() bool { return !r.warns("reload failed") })

@@ -4,6 +4,8 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -225,4 +227,19 @@ func (r policyRig) create(agent string, node *cortexv1.Node) (*cortexv1.Node, er
 	}
 	node.Kind, node.Title = "fact", "a title"
 	return cortexv1.NewGraphServiceClient(conn).CreateNode(r.t.Context(), &cortexv1.CreateNodeRequest{Node: node})
+}
+
+// get returns the status and the body of an HTTP path, as the operator sees it.
+func (r policyRig) get(path string) (int, string) {
+	r.t.Helper()
+	request, err := http.NewRequestWithContext(r.t.Context(), http.MethodGet, r.HTTPURL+path, nil)
+	r.ok(err)
+	request.Header.Set("Authorization", "Bearer "+r.OperatorToken())
+	request.Close = true
+	response, err := http.DefaultClient.Do(request)
+	r.ok(err)
+	defer response.Body.Close()
+	body, err := io.ReadAll(response.Body)
+	r.ok(err)
+	return response.StatusCode, string(body)
 }

@@ -40,13 +40,8 @@ func TestTrustedKeysRefuseByEveryCommand(t *testing.T) {
 	r.expect("")
 	_, err := r.create("kai", &cortexv1.Node{})
 	r.refused(err, codes.Unavailable, "rbac policy is not loaded")
-	ready, err := http.NewRequestWithContext(t.Context(), http.MethodGet, r.HTTPURL+"/readyz", nil)
-	r.ok(err)
-	response, err := http.DefaultClient.Do(ready)
-	r.ok(err)
-	r.ok(response.Body.Close())
-	if response.StatusCode != http.StatusServiceUnavailable || !r.warns("not signed") || r.listed("rbac", "shadow").GetProblem() == "" {
-		t.Fatalf("/readyz %d, status %v", response.StatusCode, r.status())
+	if code, _ := r.get("/readyz"); code != http.StatusServiceUnavailable || !r.warns("not signed") || r.listed("rbac", "shadow").GetProblem() == "" {
+		t.Fatalf("/readyz %d, status %v", code, r.status())
 	}
 
 	altered := policySigned(key, testplugins.Allow())

@@ -49,7 +49,10 @@ var atLoad = map[string]func() []byte{
 	}),
 	"enormous-branch-table": guestWith(func(g *guest) { g.Func("", "", "", Const(0)+"\x0e"+Uint(math.MaxInt32)) }),
 	"enormous-nesting":      guestWith(func(g *guest) { g.Func("", "", "", strings.Repeat("\x02\x40", 50_000)) }),
-	"enormous-table":        guestWith(func(g *guest) { g.Table(FuncRef, 100_000_000) }),
+	"enormous-function":     guestWith(func(g *guest) { g.Func("", I32, "", Const(0)+strings.Repeat(I32Load, 300_000)) }),
+	// The engine's compiler takes time in the square of these, and cannot be stopped.
+	"enormous-loop-count": guestWith(func(g *guest) { g.Func(I32, "", "", strings.Repeat(Loop(Get(0)+BrIf(0)), 9000)) }),
+	"enormous-table":      guestWith(func(g *guest) { g.Table(FuncRef, 100_000_000) }),
 	"enormous-memory": func() []byte {
 		var m Module
 		m.Memory(60_000)

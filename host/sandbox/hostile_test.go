@@ -39,6 +39,8 @@ var refusedAtLoad = map[string]verdict{
 	"enormous-locals-in-sum":  {CodeTooComplex, "for their size"},
 	"enormous-branch-table":   {CodeTooComplex, "branch targets"},
 	"enormous-nesting":        {CodeTooComplex, "nested blocks"},
+	"enormous-function":       {CodeTooComplex, "split it"},
+	"enormous-loop-count":     {CodeTooComplex, "too many branches"},
 	"enormous-table":          {CodeTable, "raise table_size"},
 	"enormous-memory":         {CodeMemory, "raise memory"},
 	"enormous-file":           {CodeModuleTooLarge, "raise module_size"},

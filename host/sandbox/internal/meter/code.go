@@ -19,7 +19,9 @@ type body struct {
 	// i32.const, or else -1.
 	lastConst int64
 
-	weight, blocks, calls int64
+	// weight is that of all instructions so far.
+	weight int64
+	effort effort
 }
 
 // frame is an open block, loop or if.
@@ -67,11 +69,7 @@ func (b *body) rewrite(items []byte, sig Signature) []byte {
 		b.instruction()
 	}
 	b.r.end("a function")
-
-	work := b.weight + (b.blocks+1)*int64(b.locals) + b.calls*int64(b.globals)
-	if b.workLeft -= work; work > maxFunctionWork || b.workLeft < 0 {
-		refuse(ErrTooComplex, "its functions have too many locals, globals or branches for their size")
-	}
+	b.account()
 
 	var buffer [64]byte
 	head := buffer[:0]
@@ -114,6 +112,7 @@ func (b *body) instruction() {
 		return
 	case opCallIndirect:
 		b.call(b.types[b.typeIndex(r.u32())])
+		b.spend(indirectEffort)
 		r.u32()
 	case opRefFunc:
 		b.out = appendU32(append(b.out, opGlobalGet), b.reference(b.functionIndex(r.u32())))
@@ -125,6 +124,7 @@ func (b *body) instruction() {
 	case opGlobalGet, opGlobalSet:
 		b.globalIndex(r.u32())
 	case opTableGet, opTableSet:
+		b.spend(indirectEffort)
 		r.u32()
 	case opTypedSelect:
 		if r.byte() != 1 {
@@ -136,6 +136,7 @@ func (b *body) instruction() {
 	case opMemoryGrow:
 		r.zero()
 		b.weigh(exitWeight)
+		b.spend(callEffort)
 	case opI32Const:
 		b.lastConst = r.signed(32)
 	case opI64Const:
@@ -150,12 +151,16 @@ func (b *body) instruction() {
 		b.misc(constant)
 	case opVector:
 		r.vectorImmediates()
+		b.spend(accessEffort)
 	case opNop, opDrop, opSelect, opRefIsNull:
 	default:
 		if opFirstAccess <= op && op <= opLastAccess {
 			r.memoryArgument()
 		} else if op < opFirstNumeric || op > opLastNumeric {
 			refuse(ErrFeature, "instruction %#x", op)
+		}
+		if op <= opLastAccess || canTrap(op) {
+			b.spend(accessEffort)
 		}
 	}
 	b.out = append(b.out, r.since(start)...)
@@ -164,7 +169,7 @@ func (b *body) instruction() {
 func (b *body) call(sig Signature) {
 	b.checkEntry()
 	b.weigh(len(sig.Params) + len(sig.Results))
-	b.calls++
+	b.spend(callEffort)
 }
 
 // misc reads an instruction behind opMisc and emits what must run before it.
@@ -203,5 +208,6 @@ func (b *body) misc(constant int64) {
 		if op > miscLastTruncSat {
 			refuse(ErrFeature, "instruction 0xfc %d", op)
 		}
+		b.spend(accessEffort)
 	}
 }

@@ -17,14 +17,14 @@ func (b *body) control(op byte) {
 		b.weigh(arity)
 		b.frames = append(b.frames, frame{op: op, arity: arity, entry: b.run})
 		atMost(uint64(len(b.frames)), maxNesting, "nested blocks")
-		b.blocks++
+		b.spend(blockEffort)
 	case opElse:
 		top := &b.frames[len(b.frames)-1]
 		if top.op != opIf {
 			refuse(ErrMalformed, "an else has no if")
 		}
 		top.op, top.exit, b.run = opElse, max(top.exit, b.run), top.entry
-		b.blocks++
+		b.spend(blockEffort)
 	case opEnd:
 		top := b.frames[len(b.frames)-1]
 		b.frames = b.frames[:len(b.frames)-1]
@@ -37,11 +37,11 @@ func (b *body) control(op byte) {
 		b.run = 0
 	case opBrIf:
 		b.branch(r.u32())
-		b.blocks++
+		b.spend(blockEffort)
 	case opBrTable:
 		for range r.count(maxBodyBytes, "branch targets") + 1 {
 			b.branch(r.u32())
-			b.weight++
+			b.spend(targetEffort)
 		}
 		b.run = 0
 	case opReturn, opUnreachable:
@@ -49,6 +49,7 @@ func (b *body) control(op byte) {
 	}
 	b.out = append(b.out, r.since(start)...)
 	if op == opLoop {
+		b.spend(loopEffort)
 		b.checkpoint()
 	}
 }

@@ -25,8 +25,7 @@ func (b *body) check() {
 // checkpoint emits a charge of one unit and its check.
 func (b *body) checkpoint() {
 	b.run, b.unchecked = 0, false
-	b.blocks++
-	b.calls++
+	b.spend(checkpointEffort)
 	if b.counting {
 		b.out = b.appendCharge(b.out, 1)
 		b.check()
@@ -43,13 +42,13 @@ func (b *body) checkEntry() {
 
 // bulk charges for an instruction whose last operand counts bytes or entries.
 func (b *body) bulk(constant int64, shift byte) {
+	b.spend(bulkEffort)
 	if 0 <= constant && constant <= smallBulk {
 		b.weigh(exitWeight/4 + int(constant>>shift))
 		return
 	}
 	b.weigh(exitWeight / 4)
-	b.blocks++
-	b.calls++
+	b.spend(checkpointEffort)
 	if !b.counting {
 		return
 	}
@@ -66,7 +65,8 @@ func (b *body) bulk(constant int64, shift byte) {
 // plugins with different limits share.
 func (b *body) guardTables() {
 	b.weigh(2*exitWeight + 2*int(b.tables))
-	b.calls++
+	b.spend(bulkEffort)
+	b.spend(callEffort)
 	b.out = appendConst(b.out, 0)
 	for table := range b.tables {
 		b.out = append(appendU32(append(b.out, opMisc, miscTableSize), table), opI32Add)

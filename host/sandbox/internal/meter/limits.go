@@ -16,13 +16,6 @@ const (
 	maxBodyBytes = 1 << 20
 	maxNesting   = 20_000
 	maxNameBytes = 1_000
-
-	// Work estimates the compiler's effort where that is not linear in the size
-	// of the code: it tracks each local through each block, and reloads each
-	// global after each call.
-	maxFunctionWork = 4 << 20
-	baseWork        = 1 << 20
-	workPerByte     = 16
 )
 
 // The prices. One unit of fuel buys a function entry, a turn of a loop, a run

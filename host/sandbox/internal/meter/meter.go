@@ -90,10 +90,10 @@ func rewrite(binary []byte, counting bool) (m *Module, err error) {
 		}
 	}()
 	w := &rewriter{
-		counting: counting,
-		workLeft: baseWork + workPerByte*int64(len(binary)),
-		refs:     map[uint32]uint32{},
-		module:   Module{Functions: map[string]Signature{}, Memory: map[string]bool{}},
+		counting:   counting,
+		effortLeft: moduleEffort(len(binary)),
+		refs:       map[uint32]uint32{},
+		module:     Module{Functions: map[string]Signature{}, Memory: map[string]bool{}},
 	}
 	w.run(binary)
 	module := w.module // A copy, so that the result does not keep the rewriter alive.

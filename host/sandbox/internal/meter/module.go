@@ -48,9 +48,9 @@ type vector struct {
 // after them, and each index in the original is checked against them, so the
 // original can name nothing that was added.
 type rewriter struct {
-	counting bool
-	workLeft int64
-	module   Module
+	counting   bool
+	effortLeft int64
+	module     Module
 
 	types     []Signature
 	functions []uint32 // the type of each, imports first

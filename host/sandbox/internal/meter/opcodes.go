@@ -73,6 +73,12 @@ const (
 	miscTableFill    = 17
 )
 
+// canTrap reports whether a numeric instruction is an integer division or a
+// conversion to an integer.
+func canTrap(op byte) bool {
+	return 0x6d <= op && op <= 0x70 || 0x7f <= op && op <= 0x82 || 0xa8 <= op && op <= 0xb1 && op != 0xac && op != 0xad
+}
+
 const vectorConst = 0x0c
 
 // vectorImmediates skips what follows opVector.

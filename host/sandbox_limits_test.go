@@ -33,9 +33,9 @@ func sandboxCheck(r policyRig, subject string) *cortexv1.CheckResponse {
 func TestSandboxLimitsComeFromTheConfig(t *testing.T) {
 	r := sandboxStart(t, "module_size = '64 KiB'\nmemory = '8 MiB'\ntable_size = 50\nfuel = 90_000\nsetup_fuel = 70_000\nanswer_size = '1 KiB'\n")
 	for text, module := range map[string][]byte{
-		"the limit is 65536":  slices.Concat(testplugins.Allow(), make([]byte, 64<<10)),
-		"70000 units of fuel": testplugins.Hostile("loop-in-configure"),
-		"-buildmode=c-shared": testplugins.Hostile("command"),
+		"limit of 65536 bytes": slices.Concat(testplugins.Allow(), make([]byte, 64<<10)),
+		"70000 units of fuel":  testplugins.Hostile("loop-in-configure"),
+		"-buildmode=c-shared":  testplugins.Hostile("command"),
 	} {
 		r.refused(r.try(policyModule("rbac", module)), codes.InvalidArgument, text)
 	}

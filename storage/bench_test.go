@@ -33,48 +33,67 @@ func benchStores(b *testing.B, run func(*testing.B, *Store)) {
 	b.Run("encrypted", func(b *testing.B) { run(b, opened(b, withNewKey(b, Options{Dir: b.TempDir()}))) })
 }
 
-// BenchmarkCreate sets a durable create, with its indexes and its record,
-// beside one bare put into bbolt.
-func BenchmarkCreate(b *testing.B) {
-	for _, writers := range []int{1, 64} {
-		together := func(b *testing.B, one func(id uuid.UUID, n int) error) {
-			var next atomic.Int64
-			var all sync.WaitGroup
-			b.ResetTimer()
-			for range writers {
-				all.Go(func() {
-					for n := int(next.Add(1)); n <= b.N; n = int(next.Add(1)) {
-						if err := one(uuid.Must(uuid.NewV7()), n); err != nil {
-							b.Error(err)
-						}
-					}
-				})
-			}
-			all.Wait()
+func benchBare(b *testing.B) *bbolt.DB {
+	db, err := bbolt.Open(filepath.Join(b.TempDir(), "bare"), 0o600, nil)
+	noError(b, err)
+	b.Cleanup(func() { noError(b, db.Close()) })
+	return db
+}
+
+func benchPut(id uuid.UUID) func(*bbolt.Tx) error {
+	return func(tx *bbolt.Tx) error {
+		bucket, err := tx.CreateBucketIfNotExists([]byte("nodes"))
+		if err != nil {
+			return err
 		}
-		b.Run(fmt.Sprint("writers=", writers), func(b *testing.B) {
-			b.Run("bare", func(b *testing.B) {
-				db, err := bbolt.Open(filepath.Join(b.TempDir(), "bare"), 0o600, nil)
-				noError(b, err)
-				defer db.Close()
-				write := map[bool]func(func(*bbolt.Tx) error) error{true: db.Update, false: db.Batch}[writers == 1]
-				together(b, func(id uuid.UUID, _ int) error {
-					return write(func(tx *bbolt.Tx) error {
-						bucket, err := tx.CreateBucketIfNotExists([]byte("nodes"))
-						if err != nil {
-							return err
-						}
-						return bucket.Put(id[:], []byte(benchBody))
-					})
-				})
-			})
-			benchStores(b, func(b *testing.B, s *Store) {
-				together(b, func(id uuid.UUID, n int) error {
-					return s.Update(b.Context(), func(tx *Tx) error { return benchCreate(tx, id, n) })
-				})
-			})
-		})
+		return bucket.Put(id[:], []byte(benchBody))
 	}
+}
+
+// BenchmarkManyWriters sets durable creates, each with its indexes and its
+// record, beside bare puts through bbolt's Batch.
+func BenchmarkManyWriters(b *testing.B) {
+	together := func(b *testing.B, one func(id uuid.UUID, n int) error) {
+		var next atomic.Int64
+		var all sync.WaitGroup
+		b.ResetTimer()
+		for range 64 {
+			all.Go(func() {
+				for n := int(next.Add(1)); n <= b.N; n = int(next.Add(1)) {
+					if err := one(uuid.Must(uuid.NewV7()), n); err != nil {
+						b.Error(err)
+					}
+				}
+			})
+		}
+		all.Wait()
+	}
+	b.Run("bare", func(b *testing.B) {
+		db := benchBare(b)
+		together(b, func(id uuid.UUID, _ int) error { return db.Batch(benchPut(id)) })
+	})
+	benchStores(b, func(b *testing.B, s *Store) {
+		together(b, func(id uuid.UUID, n int) error {
+			return s.Update(b.Context(), func(tx *Tx) error { return benchCreate(tx, id, n) })
+		})
+	})
+}
+
+// BenchmarkLoneCreate takes turns with one bare Update, so that a disk whose
+// speed drifts treats both alike.
+func BenchmarkLoneCreate(b *testing.B) {
+	benchStores(b, func(b *testing.B, s *Store) {
+		db := benchBare(b)
+		var bare, ours time.Duration
+		for n := 0; b.Loop(); n++ {
+			id, start := uuid.Must(uuid.NewV7()), time.Now()
+			noError(b, db.Update(benchPut(id)))
+			between := time.Now()
+			noError(b, s.Update(b.Context(), func(tx *Tx) error { return benchCreate(tx, id, n) }))
+			bare, ours = bare+between.Sub(start), ours+time.Since(between)
+		}
+		b.ReportMetric(float64(ours)/float64(bare), "x-bare")
+	})
 }
 
 // benchLoad stores nodes with random ids, and returns the most heap it saw.

@@ -47,6 +47,9 @@ func (s *Store) start(ctx context.Context) error {
 	if err := s.upgrade(ctx); err != nil || s.opts.ReadOnly {
 		return err
 	}
+	if !s.Encrypted() && !s.opts.Key.IsZero() {
+		s.logger.Warn("a key is set, but the store is not encrypted: that takes `encryption = true` under [security]")
+	}
 	if s.backend.Traits().Shared {
 		if err := s.startCluster(ctx); err != nil {
 			return err

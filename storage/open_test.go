@@ -84,6 +84,7 @@ func TestKeyFromEnv(t *testing.T) {
 		{key: base64.RawURLEncoding.EncodeToString(raw)},
 		{key: base64.RawStdEncoding.EncodeToString(raw)},
 		{file: file},
+		{key: "export CORTEX_ENCRYPTION_KEY=" + standard + "\n"},
 		{key: "!" + standard, want: "the key in CORTEX_ENCRYPTION_KEY is not valid base64"},
 		{key: base64.StdEncoding.EncodeToString(raw[:16]), want: "wrong length: it is 16 bytes, not 32"},
 		{key: " ", want: "wrong length: it is 0 bytes"},

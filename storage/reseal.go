@@ -32,8 +32,8 @@ type progress struct {
 func (r *Reader) resealProgress(ring *keyring.Ring) (progress, error) {
 	var p progress
 	row, err := r.get(backend.Boot, bootReseal)
-	// Starting again is always safe.
-	if json.Unmarshal(row, &p) != nil || p.Key != ring.Current() || p.Table < backend.Boot || p.Stream < 0 {
+	// Starting again is always safe, whereas skipping records would lose them.
+	if row, _ = checked(bootReseal, row); json.Unmarshal(row, &p) != nil || p.Key != ring.Current() || p.Table < backend.Boot || p.Stream < 0 {
 		p = progress{Key: ring.Current(), Table: backend.Boot}
 	}
 	return p, err
@@ -62,7 +62,7 @@ func (tx *Tx) reseal(ctx context.Context) error {
 		return err
 	}
 	row, err := json.Marshal(p)
-	tx.put(backend.Boot, bootReseal, row)
+	tx.put(backend.Boot, bootReseal, checksum(bootReseal, row))
 	return err
 }
 

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/cortex-host/cortex/internal/fault"
@@ -114,8 +115,12 @@ func readKeyFile(path string) (text string, err error) {
 
 const makeOne = "`cortex security generate-key` makes one"
 
+// assignment is the line that generate-key prints, which people save as it is.
+var assignment = regexp.MustCompile(`^(?:export +)?CORTEX_(?:NEW_)?ENCRYPTION_KEY=['"]?([^'"]*)['"]?$`)
+
 func parseKey(source, text string) (RootKey, error) {
-	text = strings.NewReplacer("-", "+", "_", "/").Replace(strings.TrimSpace(text))
+	text = assignment.ReplaceAllString(strings.TrimSpace(text), "$1")
+	text = strings.NewReplacer("-", "+", "_", "/").Replace(text)
 	key, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(text, "="))
 	switch {
 	case err != nil:

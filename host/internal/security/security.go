@@ -1,5 +1,5 @@
-// Package security carries out the operator's changes to a store's keys, each
-// with its audit record. It imports storage, audit and caller.
+// Package security gives each change of a store's data keys its audit record.
+// It imports storage, audit and caller.
 package security
 
 import (
@@ -13,10 +13,8 @@ import (
 
 // The operations. Their target is always the store.
 const (
-	opRotated   = "security.key_rotated"
-	opResealed  = "security.resealed"
-	opRekeyed   = "security.rekeyed"
-	opEncrypted = "security.encrypted"
+	opRotated  = "security.key_rotated"
+	opResealed = "security.resealed"
 
 	target = "store"
 )
@@ -41,14 +39,4 @@ func KeyRecord(now func() time.Time) func(storage.KeyEvent) storage.LogEntry {
 		}
 		return audit.New(caller.Job("key-rotation"), operation, target, audit.Success()).With("key_number", event.Key).Entry(now)
 	}
-}
-
-// Rekeyed returns the record of a change of root key.
-func Rekeyed(who caller.Caller) *audit.Record {
-	return audit.New(who, opRekeyed, target, audit.Success())
-}
-
-// Encrypted returns the record of a plain store's conversion.
-func Encrypted(who caller.Caller) *audit.Record {
-	return audit.New(who, opEncrypted, target, audit.Success())
 }

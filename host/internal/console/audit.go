@@ -36,14 +36,14 @@ type auditPage struct {
 	Records    []*record
 	Listed     bool
 	Older      string
-	// Verified is the record of the last verification, if there is one.
+	// Verified is the record of the operator's last verification, if there is one.
 	Verified *cortexv1.AuditRecord
 }
 
 func (c *console) auditList(ctx context.Context, r *http.Request) (any, error) {
 	p, query := &auditPage{}, r.URL.Query()
 	verified, err := c.audit.ListAuditRecords(ctx, &cortexv1.ListAuditRecordsRequest{PageSize: 1, Filter: &cortexv1.AuditFilter{
-		Operation: "audit.verified", Since: timestamppb.New(c.now().Add(-verifiedWithin)), Streams: []string{"changes"},
+		Actor: "operator", Operation: "audit.verified", Since: timestamppb.New(c.now().Add(-verifiedWithin)), Streams: []string{"changes"},
 	}})
 	if len(verified.GetRecords()) > 0 {
 		p.Verified = verified.GetRecords()[0]
@@ -139,5 +139,5 @@ func (c *console) verify(ctx context.Context, _ *http.Request) (string, error) {
 	if !report.GetOk() {
 		return "", fmt.Errorf("the log does not verify: %s", cmp.Or(strings.Join(problems, "; "), "see `cortex audit verify`"))
 	}
-	return fmt.Sprintf("All %s records are intact.", count(records)), nil
+	return fmt.Sprintf("All %s records are intact. To rule out a return to an older copy, run `cortex audit verify --checkpoint FILE`.", count(records)), nil
 }

@@ -22,7 +22,9 @@ type chart struct {
 	Lines         []line
 	Empty         bool
 
-	top, step float64
+	step float64
+	// height maps a value to its share of the plot's height.
+	height func(value float64) float64
 }
 
 type tick struct {
@@ -37,11 +39,8 @@ type bar struct {
 
 type line struct{ Class, Path string }
 
-func newChart(title string, buckets []*cortexv1.AuditBucket, layout string, most float64, label func(float64) string) *chart {
-	c := &chart{Title: title, Empty: most == 0, top: roundUp(most), step: (plotRight - plotLeft) / float64(max(1, len(buckets)))}
-	for _, level := range []float64{0, c.top / 2, c.top} {
-		c.Levels = append(c.Levels, tick{c.y(level), label(level)})
-	}
+func newChart(title string, buckets []*cortexv1.AuditBucket, layout string, height func(float64) float64) *chart {
+	c := &chart{Title: title, height: height, step: (plotRight - plotLeft) / float64(max(1, len(buckets)))}
 	for i := 0; i < len(buckets); i += max(1, len(buckets)/6) {
 		c.Times = append(c.Times, tick{c.x(float64(i)), buckets[i].GetStart().AsTime().Format(layout)})
 	}
@@ -62,7 +61,7 @@ func roundUp(most float64) float64 {
 func (c *chart) x(bucket float64) float64 { return tenths(plotLeft + bucket*c.step) }
 
 func (c *chart) y(value float64) float64 {
-	return tenths(plotBottom - value/c.top*(plotBottom-plotTop))
+	return tenths(plotBottom - c.height(value)*(plotBottom-plotTop))
 }
 
 func tenths(v float64) float64 { return math.Round(v*10) / 10 }
@@ -73,7 +72,12 @@ func decisionChart(buckets []*cortexv1.AuditBucket, layout string) *chart {
 	for _, b := range buckets {
 		most = max(most, b.GetAllowed()+b.GetDenied())
 	}
-	c := newChart("Allowed and denied over time", buckets, layout, float64(most), func(v float64) string { return count(uint64(v)) })
+	top := roundUp(float64(most))
+	c := newChart("Allowed and denied over time", buckets, layout, func(n float64) float64 { return n / top })
+	c.Empty = most == 0
+	for _, level := range []float64{0, top / 2, top} {
+		c.Levels = append(c.Levels, tick{c.y(level), count(uint64(level))})
+	}
 	for i, b := range buckets {
 		title := fmt.Sprintf("%s: %s allowed, %s denied", when(b.GetStart()), count(b.GetAllowed()), count(b.GetDenied()))
 		base := plotBottom
@@ -90,12 +94,20 @@ func decisionChart(buckets []*cortexv1.AuditBucket, layout string) *chart {
 	return c
 }
 
+// latencyChart is logarithmic, or one slow minute would flatten all the rest.
 func latencyChart(buckets []*cortexv1.AuditBucket, layout string) *chart {
-	var most int64
+	low, high, empty := 3.0, 5.0, true // as powers of ten, in nanoseconds
+	power := func(ns float64) float64 { return math.Log10(max(1, ns)) }
 	for _, b := range buckets {
-		most = max(most, b.GetLatency().GetP95Ns())
+		if l := b.GetLatency(); l.GetCount() > 0 {
+			low, high, empty = min(low, math.Floor(power(float64(l.GetP50Ns())))), max(high, math.Ceil(power(float64(l.GetP95Ns())))), false
+		}
 	}
-	c := newChart("Decision latency over time", buckets, layout, float64(most), func(v float64) string { return latency(int64(v)) })
+	c := newChart("Decision latency over time", buckets, layout, func(ns float64) float64 { return (power(ns) - low) / (high - low) })
+	c.Empty = empty
+	for p := int(low); p <= int(high); p++ {
+		c.Levels = append(c.Levels, tick{c.y(math.Pow10(p)), latency(int64(math.Pow10(p)))})
+	}
 	c.trace("p95", buckets, (*cortexv1.AuditLatency).GetP95Ns)
 	c.trace("p50", buckets, (*cortexv1.AuditLatency).GetP50Ns)
 	return c

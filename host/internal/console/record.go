@@ -21,6 +21,13 @@ type record struct {
 	Decision      *decision             `json:"decision"`
 }
 
+// Routine reports whether the operator merely looked at something, as each
+// page of the console does.
+func (r *record) Routine() bool {
+	operation := r.Head.GetOperation()
+	return r.Head.GetActor().GetKind() == "operator" && (operation == "audit.read" || operation == "rpc.called")
+}
+
 // decision is what explains a verdict, from a record or from a trial.
 type decision struct {
 	Slot       string         `json:"slot"`

@@ -44,8 +44,8 @@ func (s *roleService) GetRoleMatrix(ctx context.Context, req *cortexv1.GetRoleMa
 				}
 			}
 		}
-		var answers []abi.Decision
-		if answers, m.PolicyVersion, err = p.Suppose(ctx, asked); err != nil {
+		answers, err := p.Suppose(ctx, asked)
+		if err != nil {
 			return nil, err
 		}
 		for i, part := range slices.Collect(slices.Chunk(answers, 2*len(m.GetActions()))) {
@@ -89,7 +89,7 @@ func (s *roleService) matrixAxes(ctx context.Context, p *gate.Pass, req *cortexv
 	}
 	resources = append(resources, p.Access().DefaultCollection, "audit_log")
 
-	m := &cortexv1.RoleMatrix{}
+	m := &cortexv1.RoleMatrix{PolicyVersion: p.RBACVersion()}
 	pick := func(asked, likely []string) []string {
 		if len(asked) > 0 {
 			return asked

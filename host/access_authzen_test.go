@@ -125,6 +125,9 @@ func TestAuthZEN(t *testing.T) {
 				}
 			}
 		}
+		if failed := h.records("rpc.failed"); len(failed) != 50 || failed[0].Target != authzenOne || failed[0].Outcome.Code != "invalid_argument" {
+			t.Errorf("%d failures were recorded", len(failed))
+		}
 		if reply := h.http(authzenOne, ""); reply.status != http.StatusMethodNotAllowed {
 			t.Errorf("GET: %+v", reply)
 		}

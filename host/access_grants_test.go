@@ -11,8 +11,11 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/protobuf/types/known/durationpb"
+	"google.golang.org/protobuf/types/known/fieldmaskpb"
 
+	"github.com/cortex-host/cortex/abi"
 	"github.com/cortex-host/cortex/abi/cortexv1"
+	"github.com/cortex-host/cortex/testplugins"
 )
 
 func (h *accessHost) grantByID(id string) *cortexv1.Grant {
@@ -143,6 +146,23 @@ write = ["keeper"]
 		accessWant(t, accessErr(accessLog(ctx, h.Agent("ed"), "")), codes.PermissionDenied, "")
 	})
 
+	t.Run("one use is a whole operation", func(t *testing.T) {
+		graph, mask := cortexv1.NewGraphServiceClient(h.Agent("flo")), &fieldmaskpb.FieldMask{Paths: []string{"title"}}
+		for name, operation := range map[string]func() error{
+			"create": func() error {
+				return accessErr(graph.CreateNode(ctx, &cortexv1.CreateNodeRequest{Node: &cortexv1.Node{Kind: "fact", Title: "new", Collection: "reports"}}))
+			},
+			"update": func() error {
+				return accessErr(graph.UpdateNode(ctx, &cortexv1.UpdateNodeRequest{Node: &cortexv1.Node{Id: report, Title: "changed"}, UpdateMask: mask}))
+			},
+		} {
+			h.grant(accessTerms("flo", "write", "reports"), true, nil)
+			if first, second := operation(), operation(); first != nil || second == nil {
+				t.Errorf("%s: %v, then %v", name, first, second)
+			}
+		}
+	})
+
 	t.Run("each use and its decision name each other", func(t *testing.T) {
 		decisions, uses := h.records("access.decided"), h.records("grant.used")
 		for _, used := range uses {
@@ -165,8 +185,22 @@ write = ["keeper"]
 		h.pass(364 * 24 * time.Hour)
 		before := count()
 		h.pass(2 * 24 * time.Hour)
-		if after := count(); before != 6 || after != 3 || len(h.records("grant.pruned")) != 3 {
+		if after := count(); before != 8 || after != 3 || len(h.records("grant.pruned")) != 5 {
 			t.Errorf("%d grants, then %d", before, after)
+		}
+	})
+
+	t.Run("under any policy it lifts no-rule, and never a deny or a failure", func(t *testing.T) {
+		for name, c := range map[string]struct {
+			module []byte
+			want   bool
+		}{"no rule": {testplugins.Decide(abi.Decision{}), true}, "deny": {testplugins.Deny(), false}, "trap": {testplugins.Trap(abi.SlotRBAC), false}} {
+			load := accessOK(cortexv1.NewPluginServiceClient(h.Operator()).LoadPlugin(ctx))(t)
+			_ = load.Send(&cortexv1.LoadPluginRequest{Candidate: &cortexv1.PluginCandidate{Slot: "rbac", Module: c.module}})
+			accessOK(load.CloseAndRecv())(t)
+			if got := [3]bool{h.allows("ed", "read", "reports"), h.get("ed", report) == nil, listed("ed") > 0}; got != [3]bool{c.want, c.want, c.want} {
+				t.Errorf("%s: check, get and list gave %v", name, got)
+			}
 		}
 	})
 }
@@ -284,6 +318,10 @@ func TestAccessRequests(t *testing.T) {
 		accessWant(t, accessErr(file("bo", accessTerms("", "read", "more"))), codes.ResourceExhausted, "20 pending")
 		if n := len(own("bo")); n != 20 {
 			t.Errorf("bo has %d requests", n)
+		}
+		h.pass(32 * 24 * time.Hour)
+		if h.sweep(); len(own("bo")) != 0 {
+			t.Error("requests that ended over 30 days ago are still listed")
 		}
 	})
 }

@@ -99,8 +99,14 @@ func TestAccessTokens(t *testing.T) {
 
 	t.Run("revoked at once, and for good", func(t *testing.T) {
 		other, conn := h.token("kai", false), h.Token(secret)
-		accessOK(accessOwner(ctx, conn))(t)
+		open := accessOK(cortexv1.NewGraphServiceClient(conn).Import(ctx))(t)
+		importOne := func(title string) error {
+			_ = open.Send(&cortexv1.ImportRequest{Items: []*cortexv1.Item{{Item: &cortexv1.Item_Node{Node: &cortexv1.Node{Kind: "fact", Title: title}}}}})
+			return accessErr(open.Recv())
+		}
+		accessWant(t, importOne("before"), codes.OK, "")
 		accessOK(h.tokens().RevokeToken(ctx, &cortexv1.RevokeTokenRequest{Id: made.GetToken().GetId()[24:]}))(t)
+		accessWant(t, importOne("after"), codes.Unauthenticated, "")
 		accessWant(t, accessErr(accessOwner(ctx, conn)), codes.Unauthenticated, "is revoked")
 		h.Restart()
 		accessWant(t, accessErr(accessOwner(ctx, h.Token(secret))), codes.Unauthenticated, "is revoked")

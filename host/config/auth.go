@@ -1,5 +1,10 @@
 package config
 
+import (
+	"net"
+	"strings"
+)
+
 // The values of Auth.Mode.
 const (
 	AuthHeader = "header"
@@ -15,6 +20,15 @@ type Auth struct {
 	// AllowedHosts are the names, beside loopback, that an HTTP request's Host may have.
 	AllowedHosts []string   `toml:"allowed_hosts"`
 	RateLimits   RateLimits `toml:"rate_limits"`
+}
+
+// tokensInTheClear reports whether tokens reach the host over a network unencrypted.
+func (c *Config) tokensInTheClear() bool {
+	public := func(addr string) bool {
+		host, _, _ := net.SplitHostPort(addr)
+		return !strings.EqualFold(host, "localhost") && !net.ParseIP(host).IsLoopback()
+	}
+	return c.Auth.Mode == AuthToken && c.Server.TLS.CertFile == "" && !c.Auth.TrustedProxy && (public(c.Server.GRPCAddr) || public(c.Server.HTTPAddr))
 }
 
 func defaultAuth() Auth { return Auth{Mode: AuthHeader} }

@@ -33,5 +33,8 @@ func (c *Config) Warnings() []string {
 	if c.Auth.Mode == AuthHeader && c.Server.TLS.ClientCAFile != "" {
 		warnf(`client_ca_file is set, but [auth] mode is "header", so a caller without a certificate can still claim any id: set mode = "token"`)
 	}
+	if c.tokensInTheClear() {
+		warnf(`token mode listens beyond loopback without TLS, so tokens cross the network in the clear: set [server.tls], or [auth] trusted_proxy = true if a proxy ends TLS`)
+	}
 	return warnings
 }

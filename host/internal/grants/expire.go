@@ -12,9 +12,11 @@ import (
 )
 
 const (
-	// keepEnded is how long the lists show what has ended. Its history in the
-	// audit log has a retention of its own.
-	keepEnded  = 365 * 24 * time.Hour
+	// The lists show what has ended for this long; its history in the audit log
+	// has a retention of its own. Requests go sooner, as any agent can file them.
+	keepGrants   = 365 * 24 * time.Hour
+	keepRequests = 30 * 24 * time.Hour
+
 	pruneEvery = 24 * time.Hour
 	perCommit  = 256
 )
@@ -47,10 +49,9 @@ func (s *Service) Expire(ctx context.Context) error {
 	if err != nil || !prune {
 		return err
 	}
-	before := now.Add(-keepEnded)
 	return errors.Join(
-		forget(ctx, s, endedGrants, "grant.pruned", func(g *Grant) bool { return g.EndedAt.Before(before) }),
-		forget(ctx, s, endedRequests, "request.pruned", func(r *Request) bool { return r.EndedAt.Before(before) }),
+		forget(ctx, s, endedGrants, "grant.pruned", func(g *Grant) bool { return now.Sub(g.EndedAt) > keepGrants }),
+		forget(ctx, s, endedRequests, "request.pruned", func(r *Request) bool { return now.Sub(r.EndedAt) > keepRequests }),
 	)
 }
 

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"context"
 	"strconv"
 	"strings"
 
@@ -76,6 +77,9 @@ cortex grant create --relationship partner --action use --resource 'tool/calenda
 			return err
 		}
 		req.ExpiresIn = life()
+		for i, resource := range req.GetTerms().GetResources() {
+			req.Terms.Resources[i] = a.wholeNodeID(cmd.Context(), resource)
+		}
 		g, err := grants.CreateGrant(cmd.Context(), req)
 		if err != nil {
 			return err
@@ -83,6 +87,25 @@ cortex grant create --relationship partner --action use --resource 'tool/calenda
 		return a.printResult(g, "Created grant %s%s.", g.GetId(), untilText(g.GetExpiresAt()))
 	}
 	return cmd
+}
+
+// wholeNodeID completes COLLECTION/ID where ID is a node's as tables show it.
+// Anything else may be some other service's resource, and stays as it is.
+func (a *app) wholeNodeID(ctx context.Context, resource string) string {
+	collection, id, _ := strings.Cut(resource, "/")
+	if len(id) < 8 || len(id) >= 36 || strings.Trim(id, "0123456789abcdef-") != "" {
+		return resource
+	}
+	graph, err := stub(a, cortexv1.NewGraphServiceClient)
+	if err != nil {
+		return resource
+	}
+	node, err := graph.GetNode(ctx, &cortexv1.GetNodeRequest{Id: id, IncludeDeleted: true})
+	if err != nil || node.GetCollection() != collection {
+		return resource
+	}
+	a.notef("Taking %s for the node %s.", id, node.GetId())
+	return collection + "/" + node.GetId()
 }
 
 func grantListCommand(a *app) *cobra.Command {

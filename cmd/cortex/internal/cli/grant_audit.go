@@ -1,9 +1,14 @@
 package cli
 
 import (
+	"encoding/json"
+	"strings"
+	"time"
+
 	"github.com/spf13/cobra"
 
 	"github.com/cortex-host/cortex/abi/cortexv1"
+	"github.com/cortex-host/cortex/cmd/cortex/internal/render"
 )
 
 func init() { register("grant", grantAuditCommand) }
@@ -33,7 +38,7 @@ func grantAuditCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.printAuditRecords(records)
+			return printList(a, records, []string{"TIME", "GRANT", "ACTOR", "OPERATION", "DETAILS", "REASON"}, grantEventRow)
 		},
 	}
 	cmd.Flags().BoolVar(&all, "all", false, "the history of every grant")
@@ -41,4 +46,21 @@ func grantAuditCommand(a *app) *cobra.Command {
 	timeFlag(cmd, &filter.Until, "until", "only before this time")
 	limitFlag(cmd, &limit)
 	return cmd
+}
+
+func grantEventRow(record auditJSON) []string {
+	var event struct {
+		Details struct {
+			*cortexv1.GrantTerms
+			Once     bool
+			Decision string `json:"decision_id"`
+		}
+	}
+	_ = json.Unmarshal([]byte(record), &event) // details of another shape leave their cell empty
+	details := strings.TrimSpace(strings.Join(termsCells(event.Details.GrantTerms, event.Details.Once), " "))
+	if event.Details.Decision != "" {
+		details = "decision " + shortID(event.Details.Decision)
+	}
+	r := record.parse()
+	return []string{r.Time.Local().Format(time.DateTime), shortID(r.Target), render.Clip(r.actor(), 24), r.Operation, details, render.Clip(r.Reason, 60)}
 }

@@ -38,11 +38,17 @@ func tokenCreateCommand(a *app) *cobra.Command {
 		Example: `cortex token create --agent kai --expires 90d
 cortex token create --agent gateway --decide`,
 	}
-	cmd.Flags().StringVar(&req.Agent, "agent", "", "the `id` of the agent that the token is for")
+	var agents []string
+	cmd.Flags().StringArrayVar(&agents, "agent", nil, "the `id` of the agent that the token is for")
 	cmd.Flags().BoolVar(&req.Decide, "decide", false, "let it ask for decisions about other subjects")
 	life := lifeFlag(cmd, "expires", "how long it lasts (default for ever)")
 	required(cmd, "agent")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		// This flag hides the global one, yet `cortex --agent A token create
+		// --agent B` must not run as the operator.
+		if req.Agent = agents[len(agents)-1]; len(agents) > 1 {
+			_ = a.agent.Set(agents[0]) // never fails
+		}
 		tokens, err := stub(a, cortexv1.NewTokenServiceClient)
 		if err != nil {
 			return err

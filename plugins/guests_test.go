@@ -48,10 +48,8 @@ func checkScaffolds(t *testing.T, compiler compile.Compiler) {
 	dir := filepath.Join(t.TempDir(), "all")
 	_, err := scaffold.Write(dir, abi.SlotRBAC)
 	must(t, err)
-	sources := map[string]string{
-		"todo":    "../examples/todo/policy.go",
-		"workout": "testdata/workout/workout.go", "nonconforming": "testdata/workout/nonconforming.go",
-	}
+	must(t, os.CopyFS(filepath.Join(dir, "workout"), os.DirFS("testdata/workout")))
+	sources := map[string]string{"todo": "../examples/todo/policy.go"}
 	casesFiles := map[string]string{"todo": "../examples/todo/cases.yaml"}
 	for _, slot := range slots {
 		own := filepath.Join(t.TempDir(), string(slot))
@@ -59,7 +57,7 @@ func checkScaffolds(t *testing.T, compiler compile.Compiler) {
 		must(t, err)
 		sources[name], casesFiles[name] = filepath.Join(own, "policy.go"), filepath.Join(own, "cases.yaml")
 	}
-	main := "package main\n\n"
+	main := "package main\nimport _ \"policy/all-policy/workout\"\n"
 	for _, name := range slices.Sorted(maps.Keys(sources)) {
 		source, err := os.ReadFile(sources[name])
 		must(t, err)
@@ -99,18 +97,21 @@ func checkConformanceCanFail(t *testing.T, g guest) {
 
 func checkWorkout(t *testing.T, g guest, compiler compile.Compiler, log *bytes.Buffer) {
 	p := g.load(t, abi.SlotRBAC, "workout", nil)
-	ask := func(action, resource string) abi.Request {
-		return abi.Request{Subject: abi.Subject{ID: "kai"}, Action: abi.Action{Name: action}, Resource: abi.Resource{Type: resource}}
+	ask := func(action string) abi.Request {
+		return abi.Request{Subject: abi.Subject{ID: "kai"}, Action: abi.Action{Name: action}}
 	}
 	// This is what shows that tuning Go's output leaves its results alone.
-	unwinding := map[compile.Compiler]string{compile.Go: "unwinding"}[compiler]
-	for range 3 {
-		if got, want := decide(t, p, ask("compute", unwinding)).Code, workout.Compute("kai", unwinding != ""); got != want {
-			t.Errorf("the guest computes %s, and native code %s", got, want)
+	native := map[string]string{"compute": workout.Compute("kai")}
+	if compiler == compile.Go {
+		native["unwind"] = workout.Unwind()
+	}
+	for action, want := range native {
+		if got := decide(t, p, ask(action)).Code; got != want {
+			t.Errorf("%s: the guest gives %s, and native code %s", action, got, want)
 		}
 	}
-	decide(t, p, ask("log", ""))
-	request, decision := ask("panic", ""), abi.Decision{}
+	decide(t, p, ask("log"))
+	request, decision := ask("panic"), abi.Decision{}
 	err := p.Decide(t.Context(), &request, &decision)
 	if f, ok := errors.AsType[*sandbox.Fault](err); !ok || f.Code != sandbox.CodePanic || !strings.Contains(f.Message, "no luck for kai") {
 		t.Errorf("a panic gives %v", err)

@@ -72,7 +72,7 @@ func (c *condition) fields() []field {
 	}
 }
 
-// prepare refuses the empty forms, which could as well mean nobody as everybody.
+// prepare refuses empty tags and an empty condition, which would match everybody.
 func (m *match) prepare() error {
 	if tags := m.Principal.Tags; tags != nil && len(tags) == 0 {
 		return errors.New("match.principal.tags is empty; name a tag, or remove the key")

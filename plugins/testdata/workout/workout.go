@@ -4,7 +4,6 @@ package workout
 
 import (
 	"encoding/json"
-	"fmt"
 	"hash/fnv"
 	"runtime"
 	"slices"
@@ -24,10 +23,15 @@ func (policy) Decide(r *sdk.Request) sdk.Decision {
 	case "panic":
 		panic("no luck for " + r.Subject.ID)
 	case "compute":
-		return sdk.Allow(Compute(r.Subject.ID, r.Resource.Type == "unwinding"))
+		return sdk.Allow(Compute(r.Subject.ID))
+	case "unwind":
+		return sdk.Allow(Unwind())
 	}
 	return sdk.Allow("done")
 }
+
+// Unwind is nil under TinyGo, whose flags leave out goroutines and recover.
+var Unwind func() string
 
 type record struct {
 	Name    string
@@ -35,9 +39,8 @@ type record struct {
 	Next    *record
 }
 
-// Compute gives the same text on any platform. With unwinding it also uses what
-// TinyGo's flags leave out: goroutines and recover.
-func Compute(seed string, unwinding bool) string {
+// Compute gives the same text on any platform.
+func Compute(seed string) string {
 	h := fnv.New64a()
 	byName := map[string]record{}
 	for i := range 3000 {
@@ -60,25 +63,5 @@ func Compute(seed string, unwinding bool) string {
 		text, _ := json.Marshal(byName[name])
 		h.Write(text)
 	}
-	if unwinding {
-		results := make(chan int)
-		for i := range 3 {
-			go func() { results <- survive(2000 * i) }()
-		}
-		fmt.Fprint(h, <-results+<-results+<-results, survive(5000))
-	}
 	return strconv.FormatUint(h.Sum64(), 16)
-}
-
-func survive(depth int) (n int) {
-	defer func() { n = recover().(int) }()
-	return descend(depth, 0)
-}
-
-func descend(depth, sum int) int {
-	var frame [9]int
-	if frame[depth%9] = depth; depth == 0 {
-		panic(sum)
-	}
-	return descend(depth-1, sum+frame[3]) + frame[1]
 }

@@ -36,7 +36,7 @@ func syntaxError(name, format string, text []byte, line int, cause string) error
 		hint = `a * must be quoted: "*"`
 	case format == "TOML" && strings.Contains(row, `\`):
 		hint = "write a Windows path in single quotes, or with /"
-	case format == "TOML" && strings.Contains(row, "=") && !strings.ContainsAny(row, `"'`) && !strings.Contains(cause, "already"):
+	case format == "TOML" && strings.Contains(row, "=") && !strings.ContainsAny(row, `"'`):
 		hint = `text and durations need quotes, as in "90s"; true and false are lower case`
 	default:
 		return errorAt(name, line, "not valid %s: %s", format, cause)

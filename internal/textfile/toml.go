@@ -11,11 +11,12 @@ import (
 )
 
 // tomlParser builds Values from go-toml's syntax tree, which alone has the
-// positions. Whether the document is valid is left to toml.Unmarshal.
+// positions. It checks for redefinitions itself, because toml.Unmarshal takes
+// quadratic time over a table's keys, and a table of users can be large.
 type tomlParser struct {
 	name    string
 	lines   lines
-	members map[tomlMember]*Value
+	members map[tomlMember]*tomlPlace
 }
 
 type tomlMember struct {
@@ -23,15 +24,28 @@ type tomlMember struct {
 	key   string
 }
 
-// tomlPlace is a table and how deep it lies.
+// tomlPlace is a value, how deep it lies, and how it came to be.
 type tomlPlace struct {
-	table *Value
+	value *Value
 	depth int
+	made  tomlOrigin
 }
 
+// tomlOrigin decides what may still be added to a value.
+type tomlOrigin int
+
+const (
+	unmade       tomlOrigin = iota
+	byHeaderPath            // the a of [a.b]
+	byHeader
+	byArrayHeader
+	byDottedKey
+	byAssignment
+)
+
 func parseTOML(name string, text []byte) (*Value, error) {
-	p := tomlParser{name: name, lines: lines{text: text}, members: map[tomlMember]*Value{}}
-	root := tomlPlace{&Value{Kind: Map, File: name, Line: 1}, 1}
+	p := tomlParser{name: name, lines: lines{text: text}, members: map[tomlMember]*tomlPlace{}}
+	root := &tomlPlace{&Value{Kind: Map, File: name, Line: 1}, 1, byHeader}
 	var syntax unstable.Parser
 	syntax.Reset(text)
 	for current := root; syntax.NextExpression(); {
@@ -45,94 +59,123 @@ func parseTOML(name string, text []byte) (*Value, error) {
 			return nil, err
 		}
 	}
-	if err := toml.Unmarshal(text, new(map[string]any)); err != nil {
-		return nil, tomlError(name, text, err)
-	}
-	if len(root.table.Items) == 0 {
-		root.table.Kind = Null
-	}
-	return root.table, nil
-}
-
-func tomlError(name string, text []byte, err error) error {
-	line, cause := 1, strings.TrimPrefix(err.Error(), "toml: ")
-	if e, ok := errors.AsType[*toml.DecodeError](err); ok {
-		line, _ = e.Position()
-	}
-	if strings.Contains(cause, "levels deep") {
-		return tooDeep(name, line)
-	}
-	return syntaxError(name, "TOML", text, line, cause)
-}
-
-// walk follows a dotted key, making tables on the way, and returns its value.
-func (p *tomlParser) walk(from tomlPlace, keys unstable.Iterator) (tomlPlace, error) {
-	for keys.Next() {
-		if from.table.Kind == List && len(from.table.Items) > 0 {
-			from = tomlPlace{from.table.Items[len(from.table.Items)-1], from.depth + 1}
+	if err := syntax.Error(); err != nil {
+		offset := len(text)
+		if e, ok := errors.AsType[*unstable.ParserError](err); ok {
+			offset = max(0, cap(text)-cap(e.Highlight)) // it is a slice of text
 		}
+		if strings.Contains(err.Error(), "levels deep") {
+			return nil, tooDeep(name, p.lines.at(offset))
+		}
+		return nil, syntaxError(name, "TOML", text, p.lines.at(offset), err.Error())
+	}
+	if len(root.value.Items) == 0 {
+		root.value.Kind = Null
+	}
+	return root.value, nil
+}
+
+// walk follows a dotted key to its last part, making the tables on the way.
+func (p *tomlParser) walk(from *tomlPlace, keys unstable.Iterator, making tomlOrigin) (*tomlPlace, error) {
+	for keys.Next() {
 		line := p.lines.at(int(keys.Node().Raw.Offset))
 		if from.depth > MaxDepth {
-			return from, tooDeep(p.name, line)
+			return nil, tooDeep(p.name, line)
 		}
-		member := tomlMember{from.table, string(keys.Node().Data)}
+		member := tomlMember{from.value, string(keys.Node().Data)}
 		next := p.members[member]
 		if next == nil {
-			next = &Value{Kind: Map, File: p.name, Line: line, Key: member.key}
+			next = &tomlPlace{value: &Value{Kind: Map, File: p.name, Line: line, Key: member.key}, depth: from.depth + 1}
 			p.members[member] = next
-			from.table.Items = append(from.table.Items, next)
+			from.value.Items = append(from.value.Items, next.value)
 		}
-		from = tomlPlace{next, from.depth + 1}
+		switch from = next; {
+		case keys.IsLast():
+		case from.made == unmade:
+			from.made = making
+		case from.made == byAssignment, making == byDottedKey && from.made != byDottedKey:
+			return nil, p.redefined(from)
+		case from.made == byArrayHeader:
+			from = &tomlPlace{from.value.Items[len(from.value.Items)-1], from.depth + 1, byHeader}
+		}
 	}
 	return from, nil
 }
 
-func (p *tomlParser) header(root tomlPlace, n *unstable.Node) (tomlPlace, error) {
-	at, err := p.walk(root, n.Key())
-	if err != nil || n.Kind == unstable.Table {
-		return at, err
-	}
-	item := &Value{Kind: Map, File: p.name, Line: p.lines.before + 1}
-	at.table.Kind, at.table.Items = List, append(at.table.Items, item)
-	return tomlPlace{item, at.depth + 1}, nil
+func (p *tomlParser) redefined(at *tomlPlace) error {
+	return errorAt(p.name, p.line(), "not valid TOML: %q is already set on line %d: keep it in one place", at.value.Key, at.value.Line)
 }
 
-func (p *tomlParser) assign(table tomlPlace, n *unstable.Node) error {
-	at, err := p.walk(table, n.Key())
+// line returns that of the last key or value.
+func (p *tomlParser) line() int { return p.lines.before + 1 }
+
+func (p *tomlParser) header(root *tomlPlace, n *unstable.Node) (*tomlPlace, error) {
+	at, err := p.walk(root, n.Key(), byHeaderPath)
+	switch {
+	case err != nil:
+		return nil, err
+	case at.depth > MaxDepth:
+		return nil, tooDeep(p.name, p.line())
+	case n.Kind == unstable.Table && (at.made == unmade || at.made == byHeaderPath):
+		at.made = byHeader
+		return at, nil
+	case n.Kind == unstable.ArrayTable && (at.made == unmade || at.made == byArrayHeader):
+		item := &Value{Kind: Map, File: p.name, Line: p.line()}
+		at.made, at.value.Kind, at.value.Items = byArrayHeader, List, append(at.value.Items, item)
+		return &tomlPlace{item, at.depth + 1, byHeader}, nil
+	}
+	return nil, p.redefined(at)
+}
+
+func (p *tomlParser) assign(table *tomlPlace, n *unstable.Node) error {
+	at, err := p.walk(table, n.Key(), byDottedKey)
 	if err != nil {
 		return err
 	}
+	if at.made != unmade {
+		return p.redefined(at)
+	}
+	at.made = byAssignment
 	return p.fill(at, n.Value())
 }
 
-func (p *tomlParser) fill(at tomlPlace, n *unstable.Node) error {
-	v := at.table
+func (p *tomlParser) fill(at *tomlPlace, n *unstable.Node) error {
+	v := at.value
 	switch n.Kind {
 	case unstable.Array, unstable.InlineTable:
 		return p.container(at, n)
+	case unstable.String:
+		v.Kind, v.Text = String, string(n.Data)
+		return nil
 	case unstable.Bool:
 		v.Kind, v.Text = Bool, string(n.Data)
-	case unstable.Integer:
-		i, _ := strconv.ParseInt(string(n.Data), 0, 64) // toml.Unmarshal reports a bad one
-		v.Kind, v.Text = Number, strconv.FormatInt(i, 10)
-	case unstable.Float:
-		f, err := strconv.ParseFloat(strings.ReplaceAll(string(n.Data), "_", ""), 64)
-		if err != nil || math.IsNaN(f) || math.IsInf(f, 0) {
+		return nil
+	}
+	// The syntax tree leaves numbers and dates unchecked.
+	var one struct{ V any }
+	if err := toml.Unmarshal(append([]byte("V="), n.Data...), &one); err != nil {
+		return syntaxError(p.name, "TOML", p.lines.text, v.Line, strings.TrimPrefix(err.Error(), "toml: "))
+	}
+	switch number := one.V.(type) {
+	case int64:
+		v.Kind, v.Text = Number, strconv.FormatInt(number, 10)
+	case float64:
+		if math.IsNaN(number) || math.IsInf(number, 0) {
 			return v.Errorf("%s is not a finite number", n.Data)
 		}
-		v.Kind, v.Text = Number, strconv.FormatFloat(f, 'f', -1, 64)
+		v.Kind, v.Text = Number, strconv.FormatFloat(number, 'f', -1, 64)
 	default:
 		v.Kind, v.Text = String, string(n.Data)
 	}
 	return nil
 }
 
-func (p *tomlParser) container(at tomlPlace, n *unstable.Node) error {
+func (p *tomlParser) container(at *tomlPlace, n *unstable.Node) error {
 	if at.depth > MaxDepth {
-		return tooDeep(p.name, at.table.Line)
+		return tooDeep(p.name, at.value.Line)
 	}
 	if n.Kind == unstable.Array {
-		at.table.Kind = List
+		at.value.Kind = List
 	}
 	for children := n.Children(); children.Next(); {
 		child := children.Node()
@@ -142,12 +185,12 @@ func (p *tomlParser) container(at tomlPlace, n *unstable.Node) error {
 			}
 			continue
 		}
-		item := &Value{Kind: Map, File: p.name, Line: p.lines.before + 1}
+		item := &Value{Kind: Map, File: p.name, Line: p.line()}
 		if child.Raw.Length > 0 {
 			item.Line = p.lines.at(int(child.Raw.Offset))
 		}
-		at.table.Items = append(at.table.Items, item)
-		if err := p.fill(tomlPlace{item, at.depth + 1}, child); err != nil {
+		at.value.Items = append(at.value.Items, item)
+		if err := p.fill(&tomlPlace{item, at.depth + 1, byAssignment}, child); err != nil {
 			return err
 		}
 	}

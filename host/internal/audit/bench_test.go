@@ -1,11 +1,8 @@
 package audit
 
 import (
-	"context"
 	"fmt"
 	"math/rand/v2"
-	"runtime"
-	"runtime/metrics"
 	"testing"
 	"time"
 
@@ -13,6 +10,7 @@ import (
 
 	"github.com/cortex-host/cortex/abi"
 	"github.com/cortex-host/cortex/host/internal/caller"
+	"github.com/cortex-host/cortex/internal/testkit"
 	"github.com/cortex-host/cortex/storage"
 )
 
@@ -122,14 +120,21 @@ func fill(b *testing.B, l *Log, w *workload, records, commit int, edit func(int,
 // BenchmarkAuditSize runs the same queries on a log and on one ten times its
 // size. Each query finds as many records in both.
 func BenchmarkAuditSize(b *testing.B) {
-	for _, records := range []int{240_000, 2_400_000} {
-		b.Run(fmt.Sprint(records), func(b *testing.B) {
+	records := 24_000
+	if testing.Short() {
+		records /= 20
+	}
+	for _, size := range []string{"small", "large"} {
+		records *= 10
+		b.Run(size, func(b *testing.B) {
 			c, node := new(clock), uuid.NewString()
 			l := openLog(b, Options{Now: c.now, Store: openStore(b, storage.Options{Ephemeral: true})})
 			var early *Record
 			fill(b, l, newWorkload(), records, 1000, func(i int, rec *Record) {
 				if c.advance(time.Minute); i%(records/20) == 7 {
 					rec.Target, rec.Who.ID = node, "rare"
+				} else if i%100 == 0 {
+					rec.Who.ID = "busy"
 				}
 				if l.Stamp(rec); i == 1000 {
 					early = new(*rec)
@@ -140,7 +145,7 @@ func BenchmarkAuditSize(b *testing.B) {
 				filter Filter
 				want   int
 			}{
-				{"newest", Filter{}, 100}, {"denied", Filter{Denied: true}, 100}, {"actor", Filter{Actor: "agent-7"}, 100},
+				{"newest", Filter{}, 100}, {"denied", Filter{Denied: true}, 100}, {"actor", Filter{Actor: "busy"}, 100},
 				{"rare-actor", Filter{Actor: "rare"}, 20}, {"node", Filter{Node: node}, 20}, {"id", Filter{idSuffix: early.ID.String()[24:]}, 1},
 				{"time", Filter{Since: early.Time, Until: early.Time.Add(time.Hour)}, 60},
 			} {
@@ -168,24 +173,11 @@ func benchQuery(b *testing.B, l *Log, f Filter, want int) {
 	}
 }
 
-// benchStream also reports the most heap that was in use.
 func benchStream(b *testing.B, name string, run func() error) {
 	b.Run(name, func(b *testing.B) {
-		runtime.GC()
-		ctx, stop := context.WithCancel(b.Context())
-		peak := make(chan uint64)
-		go func() {
-			var most uint64
-			for heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}; ctx.Err() == nil; time.Sleep(5 * time.Millisecond) {
-				metrics.Read(heap)
-				most = max(most, heap[0].Value.Uint64())
-			}
-			peak <- most
-		}()
+		defer testkit.ReportPeakHeap(b)()
 		for b.Loop() {
 			must(b, run())
 		}
-		stop()
-		b.ReportMetric(float64(<-peak)/(1<<20), "peak-heap-MiB")
 	})
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -72,4 +73,20 @@ func TestTailFollowsThroughACrashWhichTheNextStartRecords(t *testing.T) {
 			t.Errorf("%s shows %d times, want %d:\n%s", text, got, want, &stdout)
 		}
 	}
+}
+
+func TestTheHostOutlivesTheReaderOfItsStdoutSink(t *testing.T) {
+	t.Parallel()
+	dir := t.TempDir()
+	if err := os.WriteFile(filepath.Join(dir, "cortex.toml"), []byte("[[audit.sinks]]\ntype = \"stdout\"\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	serve := serveCommand(t, dir)
+	serve.Path, serve.Args = testkit.Program(t, "bash"), append([]string{"bash", "-c", `exec "$@" > >(true)`, "bash"}, serve.Args...)
+	h := startHost(t, serve)
+	testkit.Eventually(t, "the sink has failed", func() bool {
+		output(t, command(t, dir, "audit", "--addr", h.GRPCAddr))
+		return strings.Contains(h.Log.String(), "an audit sink failed")
+	})
+	output(t, command(t, dir, "audit", "--addr", h.GRPCAddr))
 }

@@ -39,10 +39,11 @@ type Alert struct {
 // Mark names a record.
 type Mark struct {
 	ID   uuid.UUID
+	Seq  uint64
 	Time time.Time
 }
 
-func markOf(r *Record) Mark { return Mark{r.ID, r.Time} }
+func markOf(r *Record) Mark { return Mark{r.ID, r.Seq, r.Time} }
 
 // Alerts looks at a stretch of what the caller sees. By default that is the
 // configured window up to now.

@@ -77,6 +77,12 @@ func TestAlertsFireOnlyPastTheirThresholds(t *testing.T) {
 	must(t, l.Write(ctx, New(kai, "grant.used", "g1", Success())))
 	decide(2, 0, true, func(_ int, r *Record) { r.Decision.Request.Action.Name = "delete" })
 	want("new_grant g1 0", "first_use kai 0")
+
+	// What is pruned is not reported from memory.
+	_, err := s.Prune(ctx, nil, c.now(), false)
+	must(t, err)
+	c.advance(-25 * time.Hour)
+	want()
 }
 
 func TestStatsCountInBuckets(t *testing.T) {

@@ -95,7 +95,7 @@ func (f *Filter) queries(stream string) []storage.LogQuery {
 	}
 	q := storage.LogQuery{Stream: stream, Since: f.Since, Until: f.Until, IDSuffix: f.idSuffix, Actor: f.Actor, Target: f.Target, Denied: f.Denied}
 	// A node's decisions have its bare id as their target, and a Check's have TYPE/ID.
-	if slash := strings.LastIndexByte(f.Resource, '/'); q.Target == "" && slash >= 0 && !isID(f.Resource[slash+1:]) {
+	if slash := strings.LastIndexByte(f.Resource, '/'); q.Target == "" && (slash >= 0) != isID(f.Resource[slash+1:]) {
 		q.Target = f.Resource
 	}
 	if isID(f.Node) {

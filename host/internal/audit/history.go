@@ -9,11 +9,11 @@ import (
 )
 
 // history is what alerts need of all the decisions that are kept. It is read
-// once, and then only extended, until a prune makes it start again.
+// once, and then only extended.
 type history struct {
 	mu sync.Mutex
-	// read is the part of the decisions stream that it covers.
-	read    storage.LogSpan
+	// read is the last decision that it covers.
+	read    uint64
 	matched map[string]bool
 	first   map[use]Mark
 }
@@ -35,7 +35,7 @@ func (h *history) alerts(ctx context.Context, v *viewer, at position, f *Filter,
 		}
 	}
 	for u, mark := range h.first {
-		if !mark.Time.Before(f.Since) && (f.Until.IsZero() || mark.Time.Before(f.Until)) {
+		if mark.Seq >= at[storage.StreamDecisions].First && !mark.Time.Before(f.Since) && (f.Until.IsZero() || mark.Time.Before(f.Until)) {
 			firstUses = append(firstUses, Alert{Kind: AlertFirstUse, Subject: u.principal, Example: mark, Message: fmt.Sprintf("first %s on %s", u.action, u.collection)})
 		}
 	}
@@ -43,12 +43,12 @@ func (h *history) alerts(ctx context.Context, v *viewer, at position, f *Filter,
 }
 
 func (h *history) extend(ctx context.Context, v *viewer, span storage.LogSpan) error {
-	if h.read.First != span.First {
-		h.read, h.matched, h.first = storage.LogSpan{First: span.First, Last: span.First - 1}, map[string]bool{}, map[use]Mark{}
+	if h.first == nil {
+		h.matched, h.first = map[string]bool{}, map[use]Mark{}
 	}
-	unread := position{storage.StreamDecisions: {First: h.read.Last + 1, Last: span.Last}}
+	unread := position{storage.StreamDecisions: {First: max(h.read+1, span.First), Last: span.Last}}
 	_, err := v.scan(ctx, Filter{}, OldestFirst, unread, func(r *Record) error {
-		h.read.Last = r.Seq
+		h.read = r.Seq
 		if r.Decision != nil && !trial(r) {
 			h.add(r)
 		}

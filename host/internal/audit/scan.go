@@ -44,7 +44,7 @@ type position = map[string]storage.LogSpan
 
 // settled returns the whole log, once the answered decisions are in it.
 func (l *Log) settled(ctx context.Context) (position, error) {
-	if l.store.Stats().Backend != "bbolt" && l.config.Decisions != "durable" {
+	if hosts, err := l.store.Hosts(ctx); err != nil || len(hosts) > 1 {
 		// Other hosts have queues too.
 		select {
 		case <-time.After(flushWithin):

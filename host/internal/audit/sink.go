@@ -5,9 +5,11 @@ import (
 	"io"
 	"maps"
 	"os"
+	"os/signal"
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/cortex-host/cortex/host/auditsink"
@@ -56,6 +58,8 @@ func (l *Log) openSinks(ctx context.Context, embedded map[string]Sink) ([]*follo
 // survives a move of the whole deployment.
 func configuredSink(c config.AuditSink) (name string, sink Sink, err error) {
 	if c.Type == "stdout" {
+		// Otherwise a reader that goes away would end the host.
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 		return "stdout", writerSink{os.Stdout}, nil
 	}
 	file, err := newFileSink(c)

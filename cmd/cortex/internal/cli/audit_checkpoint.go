@@ -47,7 +47,7 @@ then shows that the log still holds all that it held.`,
 // readCheckpoints takes files that hold any number of them, as text or JSON.
 func readCheckpoints(paths []string) (kept []*storage.Checkpoint, err error) {
 	for _, path := range paths {
-		data, err := textfile.ReadFile(path, textfile.MaxSize)
+		data, err := readAuditFile(path)
 		if err != nil {
 			return nil, err
 		}
@@ -60,6 +60,15 @@ func readCheckpoints(paths []string) (kept []*storage.Checkpoint, err error) {
 		}
 	}
 	return kept, nil
+}
+
+// readAuditFile undoes what an editor or a shell did to the encoding and line ends.
+func readAuditFile(path string) ([]byte, error) {
+	data, err := textfile.ReadFile(path, 64<<20)
+	if err != nil {
+		return nil, err
+	}
+	return textfile.Text(path, data)
 }
 
 // splitCheckpoints returns at least one text, so that an empty file is an error.
@@ -83,7 +92,7 @@ func splitCheckpoints(text string) (texts []string) {
 
 // verifyProof checks what `audit show --proof` printed, or its proof alone.
 func (a *app) verifyProof(path string, kept []*storage.Checkpoint) error {
-	data, err := textfile.ReadFile(path, 64<<20)
+	data, err := readAuditFile(path)
 	if err != nil {
 		return err
 	}

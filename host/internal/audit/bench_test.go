@@ -103,7 +103,7 @@ func BenchmarkDiskPerDecision(b *testing.B) {
 	}
 }
 
-func fill(b *testing.B, l *Log, w *workload, records, commit int, edit func(int, *Record)) {
+func fill(b testing.TB, l *Log, w *workload, records, commit int, edit func(int, *Record)) {
 	var entries []storage.LogEntry
 	for i := range records {
 		rec := w.next()

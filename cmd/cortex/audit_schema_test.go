@@ -1,14 +1,18 @@
 package main
 
 import (
-	"maps"
+	"io/fs"
+	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
+	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
 	"github.com/santhosh-tekuri/jsonschema/v6"
+
+	"github.com/cortex-host/cortex/internal/testkit"
 )
 
 func init() { scriptCommands["audit-check"] = scriptAuditCheck }
@@ -18,9 +22,9 @@ var (
 	auditSeparator = regexp.MustCompile(`[^a-z0-9]`)
 )
 
-// audit-check FILE checks each line against the published schema, and fails on
+// audit-check FILE OPERATIONS checks each line against the published schema, and fails on
 // a key that names a secret, unless it starts with "user" and is redacted. It
-// tries to forge a record of each of the host's areas, and prints the operations.
+// tries to forge a record of each of the host's areas, and requires the listed operations.
 func scriptAuditCheck(ts *testscript.TestScript, _ bool, args []string) {
 	compiler := jsonschema.NewCompiler()
 	compiler.AssertFormat()
@@ -36,7 +40,7 @@ func scriptAuditCheck(ts *testscript.TestScript, _ bool, args []string) {
 			ts.Fatalf("%v\n%s", err, line)
 		}
 		auditWalk(value, func(key string, value any) {
-			if auditSecretKey.MatchString(auditSeparator.ReplaceAllString(strings.ToLower(key), "")) && (!strings.HasPrefix(key, "user") || value != "[REDACTED]") {
+			if auditNamesSecret(key) && (!strings.HasPrefix(key, "user") || value != "[REDACTED]") {
 				ts.Fatalf("the key %q names a secret:\n%s", key, line)
 			}
 		})
@@ -51,8 +55,9 @@ func scriptAuditCheck(ts *testscript.TestScript, _ bool, args []string) {
 			ts.Fatalf("an application can write records like the host's %q", area)
 		}
 	}
-	_, err = ts.Stdout().Write([]byte(strings.Join(slices.Sorted(maps.Keys(operations)), "\n") + "\n"))
-	ts.Check(err)
+	if missing := slices.DeleteFunc(strings.Fields(ts.ReadFile(args[1])), func(name string) bool { return operations[name] }); len(missing) > 0 {
+		ts.Fatalf("there is no record of %v", missing)
+	}
 }
 
 func auditWalk(value any, visit func(key string, value any)) {
@@ -66,5 +71,31 @@ func auditWalk(value any, visit func(key string, value any)) {
 		for _, inner := range value {
 			auditWalk(inner, visit)
 		}
+	}
+}
+
+func auditNamesSecret(key string) bool {
+	return auditSecretKey.MatchString(auditSeparator.ReplaceAllString(strings.ToLower(key), ""))
+}
+
+// This covers the kinds of record that a script cannot bring about, such as
+// those that take days.
+func TestNoDetailInTheSourceNamesASecret(t *testing.T) {
+	detail, seen := regexp.MustCompile(`\bWith\("([^"]+)"`), 0
+	source := os.DirFS(filepath.Join(testkit.Root(t), "host"))
+	err := fs.WalkDir(source, ".", func(path string, _ fs.DirEntry, err error) error {
+		if err != nil || !strings.HasSuffix(path, ".go") || strings.HasSuffix(path, "_test.go") {
+			return err
+		}
+		text, err := fs.ReadFile(source, path)
+		for _, match := range detail.FindAllSubmatch(text, -1) {
+			if seen++; auditNamesSecret(string(match[1])) {
+				t.Errorf("host/%s: the detail %q would be redacted", path, match[1])
+			}
+		}
+		return err
+	})
+	if err != nil || seen == 0 {
+		t.Fatalf("found %d details: %v", seen, err)
 	}
 }

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"context"
+	"errors"
 
 	"github.com/google/uuid"
 
@@ -51,4 +52,47 @@ func (s *Store) fetchExpected(w backend.Writer, next *update) error {
 	s.queue.mu.Unlock()
 	_, err := w.GetMany(backend.Headers, keys)
 	return err
+}
+
+// PrefetchTriples looks up, all at once, what FindEdge and PutEdge will ask
+// about these edges' ends and relations. Like Prefetch, it changes no result.
+func (tx *Tx) PrefetchTriples(edges []*Edge) error {
+	if tx.s.member.db == nil {
+		return nil
+	}
+	found := make(map[string][]uuid.UUID, len(edges))
+	var terms []backend.Term
+	for _, e := range edges {
+		key := triple(e.From, e.To, e.Relation)
+		if _, known := tx.triples[key]; !known {
+			found[key], terms = nil, append(terms, tx.s.keyedTerm(termTriple, key))
+		}
+	}
+	positions, err := tx.b.Match(backend.EdgeIndex, [][]backend.Term{terms}, backend.Range{})
+	if err != nil {
+		return err
+	}
+	ids := make([]uuid.UUID, len(positions))
+	for i, position := range positions {
+		copy(ids[i][:], position)
+	}
+	if err := tx.Prefetch(nil, ids); err != nil {
+		return err
+	}
+	for _, id := range ids {
+		e, err := tx.Edge(id)
+		if errors.Is(err, ErrNotFound) {
+			return nil // FindEdge tells damage from this Tx's own deletion.
+		} else if err != nil {
+			return err
+		}
+		key := triple(e.From, e.To, e.Relation)
+		if others, wanted := found[key]; wanted {
+			found[key] = append(others, id)
+		}
+	}
+	for key, ids := range found {
+		tx.setTriple(key, ids)
+	}
+	return nil
 }

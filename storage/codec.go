@@ -73,7 +73,7 @@ func (d *decoder) next() bool {
 	field, kind, n := protowire.ConsumeTag(d.rest)
 	if n >= 0 {
 		d.rest, d.field, d.number, d.bytes = d.rest[n:], field, 0, nil
-		switch kind { //nolint:exhaustive // Other kinds are skipped.
+		switch kind {
 		case protowire.VarintType:
 			d.number, n = protowire.ConsumeVarint(d.rest)
 		case protowire.Fixed64Type:

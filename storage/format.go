@@ -18,9 +18,6 @@ var migrations = []migration{}
 
 func (s *Store) newestFormat() int { return 1 + len(s.opts.migrations) }
 
-// Format returns the store's format version.
-func (s *Store) Format() int { return s.format }
-
 func (s *Store) parseFormat(row []byte) (int, error) {
 	format, err := strconv.Atoi(string(row))
 	switch {

@@ -192,8 +192,6 @@ func (m *graphModel) compareByID(r *Reader) {
 	m.same("NodeIDs", ids, nodeIDs, err)
 	ids, err = r.EdgeIDs(after, limit)
 	m.same("EdgeIDs", ids, edgeIDs, err)
-	gotHeaders, err := r.AllHeaders(after, limit)
-	m.same("AllHeaders", gotHeaders, headers, err)
 	found, err := r.HeadersByID(append(nodeIDs, uuid.Max))
 	m.same("HeadersByID", slices.SortedFunc(maps.Values(found), func(a, b Header) int { return byID(a.ID, b.ID) }), headers, err)
 	gotEdges, err := r.Edges(after, limit)

@@ -206,13 +206,8 @@ func (r *Reader) HeadersByID(ids []uuid.UUID) (map[uuid.UUID]Header, error) {
 	return found, err
 }
 
-// AllHeaders returns the live and soft-deleted nodes with ids above after, in
-// id order. It is the quickest way through all of them.
-func (r *Reader) AllHeaders(after uuid.UUID, limit int) ([]Header, error) {
-	return list(r, backend.Headers, idsAfter(after, limit), decodeHeader)
-}
-
-// NodeIDs is AllHeaders with ids alone.
+// NodeIDs returns the ids above after, of live and soft-deleted nodes, in order.
+// A limit of zero does not limit.
 func (r *Reader) NodeIDs(after uuid.UUID, limit int) ([]uuid.UUID, error) {
 	return r.ids(backend.Headers, after, limit)
 }

@@ -125,9 +125,9 @@ func TestUpgradesCommitWithTheirRecords(t *testing.T) {
 		later.migrations = []migration{step(1, errors.New("ran twice")), step(3, nil)}
 		s := opened(t, later)
 		nodes, records := mustView(t, s, allNodes), logRecords(t, s)
-		if s.Format() != 3 || len(nodes) != 2 || nodes[1].Title != "title 3" || len(records) != 2 ||
+		if s.format != 3 || len(nodes) != 2 || nodes[1].Title != "title 3" || len(records) != 2 ||
 			!bytes.Contains(records[0].Data, []byte("upgraded.1.2")) || !bytes.Contains(records[1].Data, []byte("upgraded.2.3")) {
-			t.Errorf("format %d, nodes %+v, records %+v", s.Format(), nodes, records)
+			t.Errorf("format %d, nodes %+v, records %+v", s.format, nodes, records)
 		}
 		noError(t, s.Close())
 		refused(t, opts, "the store has format 3, and this cortex reads only up to format 1")

@@ -47,7 +47,7 @@ func (s *Store) write(ctx context.Context, fn func(*Tx) error) error {
 
 // update is one call of write.
 type update struct {
-	ctx context.Context //nolint:containedctx // It lives as long as the call.
+	ctx context.Context
 	fn  func(*Tx) error
 	// wake says that it is done, or else that it leads.
 	wake     chan struct{}

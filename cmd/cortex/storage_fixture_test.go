@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"encoding/json"
 	"flag"
+	"fmt"
 	"io"
 	"os"
 	"path/filepath"
@@ -48,7 +49,13 @@ var storageQuestions = map[string][]string{
 	"changes": {"audit", "list", "--node", "00000000-0000-7000-8000-000000000001", "--stream", "changes"},
 }
 
+// storageEvents is enough nodes for their records to fill a packed block of the log.
+const storageEvents = 260
+
 func storageAnswers(s *backupSite) map[string]any {
+	if n := strings.Count(output(s, s.command("node", "list", "--kind", "event", "--limit", "0")), "number "); n != storageEvents {
+		s.Fatalf("the store has %d events, want %d", n, storageEvents)
+	}
 	answers := map[string]any{}
 	for name, args := range storageQuestions {
 		var answer []any
@@ -127,8 +134,11 @@ func storageOpenFixture(s *backupSite, base string) {
 func storageWriteFixture(s *backupSite, form, dir string) {
 	h := startHost(s, s.command(freePorts...))
 	s.must(os.WriteFile(filepath.Join(s.dir, "allow.wasm"), testplugins.Allow(), 0o600))
-	// Enough records to fill a packed block of the log.
-	s.must(os.WriteFile(filepath.Join(s.dir, "many.csv"), []byte("kind,title\n"+strings.Repeat("event,one of many\n", 260)), 0o600))
+	many := []byte("kind,title\n")
+	for i := range storageEvents {
+		many = fmt.Appendf(many, "event,number %d\n", i)
+	}
+	s.must(os.WriteFile(filepath.Join(s.dir, "many.csv"), many, 0o600))
 	const script = `import many.csv
 		node create --id #1 --kind fact --title one --body größer --tag a --tag b --meta k=v --importance 0.25 --namespace team --owner kai
 		node create --id #2 --kind fact --title two --tag b

@@ -11,7 +11,7 @@ import (
 	"encoding/binary"
 
 	"github.com/cortex-host/cortex/abi"
-	. "github.com/cortex-host/cortex/internal/asm" //nolint:staticcheck,revive // Instructions read best bare.
+	. "github.com/cortex-host/cortex/internal/asm" //nolint:staticcheck // Instructions read best bare.
 )
 
 // Bystander is a subject whom the rbac modules that misbehave in a call allow

@@ -2,7 +2,7 @@ package testplugins
 
 import (
 	"github.com/cortex-host/cortex/abi"
-	. "github.com/cortex-host/cortex/internal/asm" //nolint:staticcheck,revive // Instructions read best bare.
+	. "github.com/cortex-host/cortex/internal/asm" //nolint:staticcheck // Instructions read best bare.
 )
 
 // Allow returns an rbac module that allows everything, with the code test_allow.

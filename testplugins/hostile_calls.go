@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/cortex-host/cortex/abi"
-	. "github.com/cortex-host/cortex/internal/asm" //nolint:staticcheck,revive // Instructions read best bare.
+	. "github.com/cortex-host/cortex/internal/asm" //nolint:staticcheck // Instructions read best bare.
 )
 
 // Hostile returns the named module of HostileNames. Those named eviction-* are

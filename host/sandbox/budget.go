@@ -31,7 +31,7 @@ type budget struct {
 	deadline time.Duration
 	// setup is the context of the load, while the instance is being set up.
 	// Later calls ignore theirs: stopping a guest midway costs the instance.
-	setup context.Context //nolint:containedctx // It is read by host functions, which the guest calls.
+	setup context.Context
 
 	// started is the time of the call's first tick.
 	started time.Time

@@ -20,7 +20,7 @@ const (
 // supply is the part of a pool that starts instances: in the background, one at
 // a time, and at a bounded pace. It is guarded by pool.mu.
 type supply struct {
-	ctx    context.Context //nolint:containedctx // It is the lifetime of the pool.
+	ctx    context.Context
 	cancel context.CancelFunc
 
 	wanted   int

@@ -33,6 +33,7 @@ func tuneFunction(body []byte) []byte {
 	if in.bad || !threadJumps(code) {
 		return body
 	}
+	code = tuneFrame(code)
 	unrollFills(code)
 	out := slices.Clone(locals)
 	for _, i := range code {

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"math"
 	"strings"
 )
@@ -31,14 +30,19 @@ func decisionRows(r *results) []row {
 	took := func(workload, engine string) float64 { return r.time("BenchmarkDecision/" + workload + "/" + engine) }
 	var rows []row
 	for _, workload := range workloadNames {
-		ours, fastest := took(workload, "cortex"), math.Inf(1)
-		from := []string{"cortex " + duration(ours)}
-		for _, peer := range peerNames {
-			theirs := took(workload, peer)
-			fastest = min(fastest, theirs)
-			from = append(from, fmt.Sprintf("%s %s (%sx)", peer, duration(theirs), figure(theirs/ours)))
+		ours := took(workload, "cortex")
+		against := func(whom string, goal target, peers ...string) row {
+			fastest, from := math.Inf(1), []string{"cortex " + duration(ours)}
+			for _, peer := range peers {
+				theirs := took(workload, peer)
+				fastest, from = min(fastest, theirs), append(from, peer+" "+duration(theirs))
+			}
+			return row{"Decision, " + workload + ", against " + whom, fastest / ours, "x", goal, strings.Join(from, ", ")}
 		}
-		rows = append(rows, row{"Decision, " + workload + ", against the fastest peer", fastest / ours, "x", atLeast(10), strings.Join(from, ", ")})
+		rows = append(rows,
+			against("the fastest peer", atLeast(10), peerNames...),
+			against("all but Cedar with grants as data", target{}, "opa", "casbin", "cedar-per-grant"),
+		)
 	}
 	small, large := took("roles-1k", "cortex"), took("roles-110k", "cortex")
 	return append(rows,

@@ -23,10 +23,10 @@ func newCortex(t testing.TB, w *workload) func() decider {
 	t.Cleanup(plugin.Close)
 	testkit.Eventually(t, "the spare instance is ready", func() bool { return plugin.Stats().Instances >= 2 })
 
-	stateAttrs := map[string]abi.Attrs{}
-	for _, q := range w.questions {
+	attrs := make([]abi.Attrs, len(w.questions))
+	for i, q := range w.questions {
 		if q.state != "" {
-			stateAttrs[q.state] = abi.Attrs{{Key: "state", Value: abi.String(q.state)}}
+			attrs[i] = abi.Attrs{{Key: "state", Value: abi.String(q.state)}}
 		}
 	}
 	now := time.Now().UTC()
@@ -37,10 +37,8 @@ func newCortex(t testing.TB, w *workload) func() decider {
 			// The peers find the subject's roles themselves, so that is timed here too.
 			q := &w.questions[i]
 			request.Subject.ID, request.Subject.Roles, request.Action.Name = q.subject, w.users[q.subject], q.action
-			request.Resource = abi.Resource{Type: q.collection, ID: q.id, Owner: q.owner}
-			if q.state != "" {
-				request.Resource.Attrs = stateAttrs[q.state]
-			}
+			resource := &request.Resource
+			resource.Type, resource.ID, resource.Owner, resource.Attrs = q.collection, q.id, q.owner, attrs[i]
 			err := plugin.Decide(ctx, &request, &decision)
 			return decision.Effect == abi.Allow, err
 		}

@@ -66,6 +66,6 @@ run cortex plugin load rbac roles --plugin-config open-desks.yaml --reason "agen
 say "Now scout may."
 run cortex --agent scout node get "$id"
 
-say "All of it is in the audit log, which proves that nobody has edited it."
+say "All of it is in the audit log, newest first, where an edit would show."
 run cortex audit
 run cortex audit verify

@@ -48,6 +48,8 @@ func (a *app) report(ctx context.Context, cmd *cobra.Command, err error) int {
 	a.notef("cortex: %s", message(err))
 	if hint := a.connectionHint(err); hint != "" {
 		a.notef("%s", hint)
+	} else if status.Code(err) == codes.Internal && strings.Contains(err.Error(), "invalid UTF-8") {
+		a.notef("An argument is not UTF-8, so nothing was sent. Check the encoding of the terminal or script.")
 	}
 	code, kind := status.Code(err), fault.KindOf(err)
 	if code == codes.PermissionDenied || code == codes.Unauthenticated || kind == fault.PermissionDenied || kind == fault.Unauthenticated {

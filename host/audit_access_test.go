@@ -119,6 +119,7 @@ agents = ["admin"]
 	_, _ = r.as("learner").tryGet(purged.GetId())
 	_, err = r.op.PurgeNode(ctx, &pb.PurgeNodeRequest{Id: purged.GetId()})
 	graphOK(t, err)
+	as("admin").list(&pb.AuditFilter{Node: blue.GetId()})
 	for _, record := range as("kb").list(nil) {
 		for _, hidden := range []string{blue.GetId(), purged.GetId(), `"summary"`} {
 			if strings.Contains(record.GetJson(), hidden) {

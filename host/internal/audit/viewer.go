@@ -82,7 +82,9 @@ func (v *viewer) seesAnothers(ctx context.Context, r *Record) (bool, error) {
 		// A list counts nodes of all the namespaces that its caller reads.
 		namespaces, located = d.Namespaces.Readable, true
 	}
-	if slices.ContainsFunc(namespaces, v.hides) {
+	// Someone's query of the log may name a node.
+	query, _ := r.Details["filter"].(map[string]any)
+	if slices.ContainsFunc(namespaces, v.hides) || query["node"] != nil || query["target"] != nil || query["resource"] != nil {
 		return false, nil
 	}
 	if isID(r.Target) {

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/cortex-host/cortex/abi/cortexv1"
+	"github.com/cortex-host/cortex/host/config"
 	"github.com/cortex-host/cortex/internal/hosttest"
 	"github.com/cortex-host/cortex/internal/testkit"
 )
@@ -43,6 +44,10 @@ func policyOptions(config string) hosttest.Options {
 
 func policyStart(t *testing.T, opts hosttest.Options) policyRig {
 	t.Helper()
+	if opts.Edit == nil {
+		// Starting instances is most of what these tests cost.
+		opts.Edit = func(c *config.Config) { c.Plugins.Namespace.Limits.Instances = 1 }
+	}
 	h := hosttest.Start(t, opts)
 	return policyRig{h, t, cortexv1.NewPluginServiceClient(h.Operator())}
 }

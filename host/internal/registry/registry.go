@@ -38,7 +38,7 @@ type Registry struct {
 	current atomic.Pointer[Snapshot]
 
 	// life ends at Close, which then waits for jobs.
-	life context.Context //nolint:containedctx // shadows are started by the store's callback, which has none
+	life context.Context
 	stop context.CancelFunc
 	jobs sync.WaitGroup
 

@@ -4,7 +4,8 @@
 //
 // Each message has an Append method that adds its protobuf encoding to a
 // buffer, and a [Decoder] method that reads it. Neither uses reflection, and
-// neither allocates once the buffer and the destination have been used before.
+// neither allocates once the buffer and the destination have been used before,
+// but for an answer that is new or long, and lists and maps in its outputs.
 package abi
 
 import (

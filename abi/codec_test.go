@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -166,11 +167,47 @@ func TestAnswersOutliveTheirInput(t *testing.T) {
 	}
 }
 
+func TestANewFavouriteIsRememberedInTheEnd(t *testing.T) {
+	var d Decoder
+	var got Decision
+	decode := func(data []byte) {
+		if err := d.Decision(data, &got); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for i := range maxAnswers + maxStrays {
+		decode((&Decision{Code: strconv.Itoa(i)}).Append(nil))
+	}
+	favourite := (&Decision{Code: "favourite"}).Append(nil)
+	if n := testing.AllocsPerRun(5, func() { decode(favourite) }); n != 0 {
+		t.Errorf("%v allocations", n)
+	}
+}
+
+func TestAReusedDecisionHoardsNothing(t *testing.T) {
+	var d Decoder
+	var got Decision
+	for i := range 50 {
+		outputs := make(Attrs, 50-i)
+		outputs[len(outputs)-1].Value = List(make([]Value, 100)...)
+		if err := d.Decision((&Decision{Outputs: outputs}).Append(nil), &got); err != nil {
+			t.Fatal(err)
+		}
+	}
+	held := 0
+	for _, output := range got.Outputs[:cap(got.Outputs)] {
+		held += cap(output.Value.list)
+	}
+	if held < 100 || held > 200 {
+		t.Errorf("it holds room for %d values after an answer with 100", held)
+	}
+}
+
 func TestARoundTripAllocatesNothing(t *testing.T) {
 	now := time.Now().In(time.FixedZone("", 3600))
 	attrs := Attrs{{"kind", String("fact")}, {"tags", Strings("a", "b")}, {"more", Map(Attr{"n", Number(1)})}}
 	request := Request{Subject{ID: "kai", Roles: []string{"agent"}}, Action{Name: "read"}, Resource{Type: "docs", Attrs: attrs}, nil, now}
-	decisions := []Decision{{Effect: Allow, Code: "ok", Matched: []string{"agent"}}, {Code: "no", Reason: "because", Outputs: attrs}}
+	decisions := []Decision{{Effect: Allow, Code: "ok", Matched: []string{"agent"}}, {Code: "no", Reason: "because", Outputs: attrs[:1]}}
 	asked, resolved := NamespaceRequest{"kai", []string{"agent"}, now}, NamespaceAnswer{[]string{"a", "b"}, []string{"a"}, "a"}
 	batch := EvictionRequest{[]NodeHeader{{ID: "n", Tags: []string{"t"}, CreatedAt: now}}, []NamespaceTotal{{"a", 1}}, now}
 	scores := EvictionAnswer{[]Score{{Value: 1}}}

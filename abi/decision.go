@@ -85,6 +85,9 @@ func (d *Decoder) Decisions(batch []byte, into []Decision) error {
 }
 
 func (m *Decision) decode(r *reader) error {
+	// Lists and maps in outputs are not used again: by varying their shape, a
+	// guest could make one Decision hold on to any amount of memory.
+	clear(m.Outputs)
 	m.Effect, m.Code, m.Reason = NoRule, "", ""
 	m.Evaluated, m.Matched, m.Denied, m.Outputs = m.Evaluated[:0], m.Matched[:0], m.Denied[:0], m.Outputs[:0]
 	for r.next() {

@@ -24,6 +24,7 @@ var (
 type Decoder struct {
 	reader  reader
 	answers map[string]answer
+	strays  int
 	offset  int
 	zone    *time.Location
 }
@@ -32,6 +33,9 @@ type Decoder struct {
 const (
 	maxAnswers      = 1024
 	maxAnswerLength = 512
+	// Once it is full, it starts afresh only after this many other answers, so
+	// that a policy with very many does not pay for remembering each.
+	maxStrays = 32 * maxAnswers
 )
 
 // answer is an immutable copy of what a guest wrote, for strings to point into.
@@ -49,10 +53,12 @@ func (d *Decoder) openAnswer(borrowed string) *reader {
 	}
 	a, ok := d.answers[borrowed]
 	if !ok {
-		if d.answers == nil {
-			d.answers = map[string]answer{}
-		} else if len(d.answers) == maxAnswers {
-			clear(d.answers)
+		if len(d.answers) == maxAnswers && d.strays < maxStrays {
+			d.strays++
+			return d.reader.open(strings.Clone(borrowed), true)
+		}
+		if d.answers == nil || len(d.answers) == maxAnswers {
+			d.answers, d.strays = map[string]answer{}, 0
 		}
 		a.text = strings.Clone(borrowed)
 		a.ascii = !strings.ContainsFunc(a.text, func(c rune) bool { return c >= utf8.RuneSelf })

@@ -137,8 +137,8 @@ func (p *Plugin) call(ctx context.Context, slot abi.Slot, encode func([]byte) []
 	if f == nil {
 		if err := decode(&in.decoder, answer); err != nil {
 			f = badAnswer(err)
-		} else {
-			in.proven = true
+		} else if !in.proven {
+			p.pool.prove(in)
 		}
 	}
 	s.calls.Add(1)

@@ -39,8 +39,9 @@ type pool struct {
 	mu      sync.Mutex
 	changed sync.Cond // signals Close
 	queue   []chan *seat
-	live    int
-	closed  bool
+	// Of the live instances, proven have given a good answer.
+	live, proven int
+	closed       bool
 	supply
 }
 
@@ -131,7 +132,7 @@ func (p *pool) enqueue(turn chan *seat) (patience time.Duration, f *Fault) {
 	}
 	// A few callers may always wait: the faults could be due to their requests,
 	// and the next one may be fine.
-	if p.live == 0 && p.barren >= hopeless && len(p.queue) >= len(p.seats) {
+	if p.proven == 0 && p.barren >= hopeless && len(p.queue) >= len(p.seats) {
 		return 0, faultf(CodeUnavailable, "the policy fails on every call and is being restarted; see the host's log, and roll it back")
 	}
 	p.queue = append(p.queue, turn)
@@ -155,13 +156,21 @@ func (p *pool) dequeue(turn chan *seat) bool {
 	return i >= 0
 }
 
+// prove notes a borrowed instance's first good answer.
+func (p *pool) prove(in *instance) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	in.proven, p.barren = true, 0
+	p.proven++
+}
+
 // discard closes a borrowed instance and has it replaced.
 func (p *pool) discard(s *seat) {
 	s.in.close() // Unmapping can take a while, so not under the lock.
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.barren++; s.in.proven {
-		p.barren = 0
+	if !s.in.proven {
+		p.barren++
 	}
 	p.lost++
 	p.vacate(s)
@@ -169,6 +178,9 @@ func (p *pool) discard(s *seat) {
 }
 
 func (p *pool) vacate(s *seat) {
+	if s.in.proven {
+		p.proven--
+	}
 	s.in.close()
 	s.in = nil
 	p.live--

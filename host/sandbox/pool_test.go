@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"runtime"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -198,6 +199,25 @@ func TestTrappingPolicyCausesNoStorm(t *testing.T) {
 			t.Errorf("callers should be turned away at once, but the faults are %v", s.Faults)
 		}
 		wantBystanderServed(t, p)
+	})
+}
+
+func TestLongQueueIsWelcomeAgainAfterOneGoodAnswer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, through := loadHeld(t, Limits{Instances: 1})
+		for range hopeless {
+			wantCode(t, p.Decide(t.Context(), requestOf(strings.Repeat("x", 4<<20)), new(abi.Decision)), CodeBuffer)
+		}
+		// An instance is alive and in a call, but nothing says that it will do better.
+		calls := []<-chan error{begin(t.Context(), p), begin(t.Context(), p)}
+		_ = wantDenial(t, p, CodeUnavailable)
+		through <- struct{}{}
+		synctest.Wait()
+		calls = append(calls, begin(t.Context(), p), begin(t.Context(), p))
+		close(through)
+		for _, done := range calls {
+			wantSuccess(t, done)
+		}
 	})
 }
 

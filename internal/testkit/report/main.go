@@ -103,8 +103,11 @@ func (t *tally) onTest(e event) {
 		fmt.Fprint(t.out, strings.Join(running[e.Test], ""))
 	case "skip":
 		why := "no reason given"
-		if logged := logLine.FindAllStringSubmatch(strings.Join(running[e.Test], ""), -1); logged != nil {
-			why = logged[len(logged)-1][1]
+		// It is the last line logged, or that of testkit.Need, after which a script logs more.
+		for _, logged := range logLine.FindAllStringSubmatch(strings.Join(running[e.Test], ""), -1) {
+			if why = logged[1]; strings.HasPrefix(why, "needs ") {
+				break
+			}
 		}
 		t.skipped[why] = append(t.skipped[why], e.Test)
 	case "pass":

@@ -10,6 +10,7 @@ func TestSummaryShowsFailuresAndSkipsOnly(t *testing.T) {
 {"Action":"pass","Package":"p","Test":"TestQuiet"}
 {"Action":"output","Package":"p","Test":"TestDB","Output":"=== RUN   TestDB\n"}
 {"Action":"output","Package":"p","Test":"TestDB","Output":"    db_test.go:9: needs PostgreSQL\n"}
+{"Action":"output","Package":"p","Test":"TestDB","Output":"    testscript.go:1: WORK=$WORK\n"}
 {"Action":"skip","Package":"p","Test":"TestDB"}
 {"Action":"output","Package":"p","Test":"TestBad","Output":"    a_test.go:2: got 1\n"}
 {"Action":"fail","Package":"p","Test":"TestBad"}

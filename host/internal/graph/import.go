@@ -88,16 +88,20 @@ func (s *Service) importItems(ctx context.Context, items []*cortexv1.Item, befor
 
 // commit stages the plan's steps up to an edge whose id proves to be taken.
 func (p *plan) commit(tx *storage.Tx, total *tally) (refused, err error) {
-	var nodes, edges []uuid.UUID
+	var nodes, edgeIDs []uuid.UUID
+	var edges []*storage.Edge
 	for id := range p.headers {
 		nodes = append(nodes, id)
 	}
 	for _, step := range p.steps {
 		if step.edge != nil {
-			edges = append(edges, step.edge.ID)
+			edgeIDs, edges = append(edgeIDs, step.edge.ID), append(edges, step.edge)
 		}
 	}
-	if err := tx.Prefetch(nodes, edges); err != nil {
+	if err := tx.Prefetch(nodes, edgeIDs); err != nil {
+		return nil, err
+	}
+	if err := tx.PrefetchTriples(edges); err != nil {
 		return nil, err
 	}
 	for _, step := range p.steps {

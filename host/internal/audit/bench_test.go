@@ -10,6 +10,7 @@ import (
 
 	"github.com/cortex-host/cortex/abi"
 	"github.com/cortex-host/cortex/host/internal/caller"
+	"github.com/cortex-host/cortex/internal/testkit"
 	"github.com/cortex-host/cortex/storage"
 )
 
@@ -174,6 +175,7 @@ func benchQuery(b *testing.B, l *Log, f Filter, want int) {
 
 func benchStream(b *testing.B, name string, run func() error) {
 	b.Run(name, func(b *testing.B) {
+		defer testkit.ReportPeakHeap(b)()
 		for b.Loop() {
 			must(b, run())
 		}

@@ -34,7 +34,7 @@ type ServerOptions struct {
 	// served, who may mend it.
 	Deciding func() error
 	// Draining ends when the host begins to stop.
-	Draining context.Context //nolint:containedctx // it is a signal, not a request's
+	Draining context.Context
 	// Observe hears of each finished call.
 	Observe func(method string, code codes.Code, took time.Duration)
 	Logger  hclog.Logger

@@ -55,7 +55,7 @@ func (i *interceptor) stillAdmitted(ctx context.Context) error {
 // checkedStream runs a check for each message.
 type checkedStream struct {
 	grpc.ServerStream
-	ctx   context.Context //nolint:containedctx // as in every grpc.ServerStream
+	ctx   context.Context
 	check func() error
 }
 

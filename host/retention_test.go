@@ -27,10 +27,10 @@ func TestAKindsTTLBeatsTheDefault(t *testing.T) {
 		r.op.create(&pb.Node{Title: kind, Kind: kind})
 	}
 	for _, step := range []struct {
-		days time.Duration
+		days int
 		left string
 	}{{1, "kept long plain short"}, {2, "kept long plain"}, {8, "kept long"}, {20, "kept"}, {5000, "kept"}} {
-		r.clock.Advance(step.days * retentionDay)
+		r.clock.Advance(time.Duration(step.days) * retentionDay)
 		before := graphTitles(r.op.list(nil, 0))
 		planned := r.sweep(true)
 		r.op.sees(nil, before)

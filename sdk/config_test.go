@@ -39,7 +39,7 @@ func TestParseConfigSaysWhatAndWhere(t *testing.T) {
 	for text, want := range map[string]string{
 		`{"close": 18}`:                          `unknown key "close"; did you mean "closes"?`,
 		`{"skipped": "x"}`:                       `unknown key "skipped"; the keys are closes, extra, owner, peer, plain, raw, rules`,
-		`{"rules": [{}, {"nmae": "a"}]}`:         `rules[1]: unknown key "nmae"; did you mean "name"?`,
+		`{"rules": [{}, {"namr": "a"}]}`:         `rules[1]: unknown key "namr"; did you mean "name"?`,
 		`{"rules": [{"tags": {"a": "secret"}}]}`: `rules[0].tags.a: must be true or false, not a string`,
 		`{"rules": {}}`:                          `rules: must be a list, not a map`,
 		`{"closes": 300}`:                        `closes: must be a whole number that fits uint8, not 300`,

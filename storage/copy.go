@@ -40,7 +40,7 @@ type Copied struct {
 // Compact rewrites a store without its free space, and so without what was
 // deleted from it.
 func Compact(ctx context.Context, opts Options, how CopyOptions) (Copied, error) {
-	return rewriteStore(ctx, opts, opts, how.recorder(ctx), how.Progress)
+	return rewrite(ctx, opts, opts, how.recorder(ctx), how.Progress)
 }
 
 // Migrate copies a store to another backend, and leaves the original as it is.
@@ -75,12 +75,7 @@ func Migrate(ctx context.Context, from, to Options, how CopyOptions) (Copied, er
 
 // rewrite replaces the store that from opens with a copy that to opens: the
 // same place, but perhaps another key. then runs on the copy before that.
-func rewrite(ctx context.Context, from, to Options, then func(*Store) error, progress func(bytes int)) error {
-	_, err := rewriteStore(ctx, from, to, func(s *Store, _ Copied) error { return then(s) }, progress)
-	return err
-}
-
-func rewriteStore(ctx context.Context, from, to Options, then func(*Store, Copied) error, progress func(int)) (Copied, error) {
+func rewrite(ctx context.Context, from, to Options, then func(*Store, Copied) error, progress func(int)) (Copied, error) {
 	at, err := claim(ctx, from, false)
 	if err != nil {
 		return Copied{}, err

@@ -22,10 +22,10 @@ type LogProblem struct {
 }
 
 func (p *LogProblem) Error() string {
-	switch {
-	case p.Records.First == 0:
+	switch p.Records.First {
+	case 0:
 		return p.Cause
-	case p.Records.First == p.Records.Last:
+	case p.Records.Last:
 		return fmt.Sprintf("record %d: %s", p.Records.First, p.Cause)
 	default:
 		return fmt.Sprintf("records %d to %d: %s", p.Records.First, p.Records.Last, p.Cause)

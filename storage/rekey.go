@@ -22,7 +22,7 @@ func Rekey(ctx context.Context, opts Options, key RootKey, how CopyOptions) (Cop
 	opts.Encryption = true
 	rekeyed := opts
 	rekeyed.Key = key
-	c, err := rewriteStore(ctx, opts, rekeyed, how.recorder(ctx), how.Progress)
+	c, err := rewrite(ctx, opts, rekeyed, how.recorder(ctx), how.Progress)
 	switch {
 	case errors.Is(err, errPlainStore):
 		return c, errNotEncrypted
@@ -46,7 +46,7 @@ func Encrypt(ctx context.Context, opts Options, how CopyOptions) (Copied, error)
 	}
 	plain, encrypted := opts, opts
 	plain.Encryption, encrypted.Encryption = false, true
-	c, err := rewriteStore(ctx, plain, encrypted, how.recorder(ctx), how.Progress)
+	c, err := rewrite(ctx, plain, encrypted, how.recorder(ctx), how.Progress)
 	if errors.Is(err, errEncryptedStore) {
 		return c, fault.New(fault.FailedPrecondition, "the store is already encrypted; `cortex security rekey` changes its key")
 	}

@@ -15,7 +15,8 @@ func program(t *testing.T, dir, name string, args ...string) *exec.Cmd {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), testkit.Program(t, name), args...)
 	cmd.Dir = dir
-	cmd.Env = append(command(t, dir).Env, "PATH="+filepath.Dir(binary(t))+string(os.PathListSeparator)+os.Getenv("PATH"))
+	cmd.Env = command(t, dir).Env
+	cmd.Env = append(cmd.Env, "PATH="+filepath.Dir(binary(t))+string(os.PathListSeparator)+os.Getenv("PATH"))
 	return cmd
 }
 

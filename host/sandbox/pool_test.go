@@ -88,7 +88,9 @@ func TestWaitEndsAtTheDeadline(t *testing.T) {
 			t.Errorf("waited %s", waited)
 		}
 		close(through)
-		<-held
+		if err := <-held; err != nil {
+			t.Logf("the holder outlived its deadline too: %v", err)
+		}
 	})
 }
 

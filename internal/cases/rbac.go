@@ -92,8 +92,9 @@ func expand(v *textfile.Value, keys ...string) {
 	if v == nil || v.Kind != textfile.String {
 		return
 	}
-	for i, part := range strings.SplitN(v.Text, "/", len(keys)) {
-		v.Items = append(v.Items, &textfile.Value{Kind: textfile.String, File: v.File, Line: v.Line, Key: keys[i], Text: part})
+	parts := strings.SplitN(v.Text, "/", len(keys))
+	for i, key := range keys[:len(parts)] {
+		v.Items = append(v.Items, &textfile.Value{Kind: textfile.String, File: v.File, Line: v.Line, Key: key, Text: parts[i]})
 	}
 	v.Kind = textfile.Map
 }

@@ -55,7 +55,7 @@ func TestWhatCannotBeReadIsLeftAlone(t *testing.T) {
 	if bytes.Equal(tune(module), module) {
 		t.Fatal("the whole module was not tuned")
 	}
-	for n := range len(module) {
+	for n := range module {
 		if got := tune(module[:n]); !bytes.Equal(got, module[:n]) {
 			t.Errorf("the first %d bytes became %x", n, got)
 		}

@@ -128,7 +128,7 @@ func TestDecode(t *testing.T) {
 		t.Errorf("got %+v, %v", got, err)
 	}
 	for text, want := range map[string]string{
-		"name: a\nnmae: b":      `f.yaml:2: unknown key "nmae": the nearest valid key is "name"`,
+		"name: a\nnamr: b":      `f.yaml:2: unknown key "namr": the nearest valid key is "name"`,
 		"enabled: true":         `the nearest valid key is "inner.enabled"`,
 		"hidden: x":             "unknown key",
 		"name: a\nName: b":      "f.yaml:2: Name is already set on line 1",

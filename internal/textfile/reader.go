@@ -86,7 +86,7 @@ func (*lineEnds) Transform(dst, src []byte, atEOF bool) (nDst, nSrc int, err err
 			nSrc += 2
 		case bytes.HasPrefix(rest, []byte("\r\r\n")):
 			nSrc += 3
-		case !atEOF && bytes.HasPrefix([]byte("\r\r"), rest):
+		case !atEOF && (string(rest) == "\r" || string(rest) == "\r\r"):
 			return nDst, nSrc, transform.ErrShortSrc
 		default:
 			nSrc++

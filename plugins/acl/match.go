@@ -111,8 +111,8 @@ func hasType(s *sdk.Subject, name string, wanted *bool) bool {
 	return wanted == nil || *wanted == strings.EqualFold(s.Type, name)
 }
 
-func (o *source) matches(s *sdk.Subject, name string) bool {
-	return o == nil || hasType(s, name, &o.wanted) && (o.ids == nil || o.ids.has(everything) || o.ids.match(s.ID))
+func (s *source) matches(subject *sdk.Subject, name string) bool {
+	return s == nil || hasType(subject, name, &s.wanted) && (s.ids == nil || s.ids.has(everything) || s.ids.match(subject.ID))
 }
 
 // hasTags takes the subject's tags as a list, or as one string with commas.

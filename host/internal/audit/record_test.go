@@ -6,6 +6,7 @@ import (
 	"flag"
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -145,7 +146,7 @@ func TestSecretsAreRedactedAtAnyDepth(t *testing.T) {
 		if text := string(back.JSON); strings.Contains(text, secret) || !strings.Contains(text, redacted) || !strings.Contains(text, "visible") {
 			t.Errorf("%s: %s", name, text)
 		}
-		if inRequest := strings.Contains("subject action resource context", name); back.Decision.Redacted != inRequest {
+		if inRequest := slices.Contains([]string{"subject", "action", "resource", "context"}, name); back.Decision.Redacted != inRequest {
 			t.Errorf("%s: redacted is %v", name, back.Decision.Redacted)
 		}
 	}

@@ -135,7 +135,7 @@ func localPath(target string) string {
 
 func (c *console) logout(w http.ResponseWriter, r *http.Request, s *session) {
 	c.sessions.end(s)
-	cookie := sessionCookie(r, "")
+	cookie := sessionCookie(r, "") //nolint:gosec // sessionCookie sets the attributes
 	cookie.MaxAge = -1
 	http.SetCookie(w, cookie)
 	http.Redirect(w, r, "/", http.StatusSeeOther)

@@ -51,8 +51,8 @@ func (r *round) commit(ctx context.Context) error {
 			applied++
 		}
 	}
-	r.files.mu.Lock()
-	defer r.files.mu.Unlock()
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	r.reloads += applied
 	return nil
 }
@@ -60,8 +60,8 @@ func (r *round) commit(ctx context.Context) error {
 // warn logs each weakness of the settings when it appears, whichever host
 // brought it about.
 func (r *round) warn() {
-	r.files.mu.Lock()
-	defer r.files.mu.Unlock()
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	if r.good != nil {
 		r.named = r.good.Plugins
 	}
@@ -77,7 +77,7 @@ func (r *round) warn() {
 // conclude brings the problems up to date, and tells of each new one once.
 func (r *round) conclude(ctx context.Context) {
 	for name, err := range r.verdicts {
-		r.files.mu.Lock()
+		r.mu.Lock()
 		old, had := r.problems[name]
 		news := err != nil && old.Message != err.Error()
 		switch {
@@ -87,7 +87,7 @@ func (r *round) conclude(ctx context.Context) {
 			r.problems[name] = Problem{Part: name, Message: err.Error(), Since: r.opts.Now()}
 			r.failures++
 		}
-		r.files.mu.Unlock()
+		r.mu.Unlock()
 
 		if err == nil && had {
 			r.opts.Logger.Info("a watched file is good again", "part", name)

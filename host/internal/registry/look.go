@@ -178,8 +178,8 @@ func (r *round) noteRestart() {
 	if key := "plugins.trusted_keys"; !slices.EqualFunc(trusted, r.loader.trusted, slices.Equal) && !slices.Contains(keys, key) {
 		keys = append(keys, key)
 	}
-	r.files.mu.Lock()
-	defer r.files.mu.Unlock()
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	if len(keys) > 0 && !slices.Equal(keys, r.restart) {
 		r.opts.Logger.Warn("a restart is needed to apply a change of the config", "keys", keys)
 	}

@@ -53,11 +53,12 @@ func summarize(events io.Reader, out io.Writer) {
 	for lines := bufio.NewReader(events); ; {
 		line, err := lines.ReadBytes('\n')
 		var e event
-		if json.Unmarshal(line, &e) != nil {
+		switch {
+		case json.Unmarshal(line, &e) != nil:
 			fmt.Fprintf(out, "%s", line)
-		} else if e.Test == "" {
+		case e.Test == "":
 			t.onPackage(e)
-		} else {
+		default:
 			t.onTest(e)
 		}
 		if err != nil {

@@ -19,6 +19,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"slices"
 	"math"
 
 	"github.com/cortex-host/cortex/internal/fault"
@@ -51,7 +52,7 @@ func newHeader(wrapped []byte) ([]byte, error) {
 	_, _ = rand.Read(id[:]) // never fails
 	header := append(append([]byte(magic), version), id[:]...)
 	header = binary.BigEndian.AppendUint16(header, uint16(len(wrapped)))
-	return append(header, wrapped...), nil
+	return slices.Concat(header, wrapped), nil
 }
 
 // Header is the start of a file, as it is stored.
@@ -84,7 +85,7 @@ func ReadHeader(r io.Reader) (Header, error) {
 	if n < len(wrapped) {
 		return nil, damaged("it is truncated within its header")
 	}
-	return append(header, wrapped...), nil
+	return slices.Concat(header, wrapped), nil
 }
 
 // fill reads until p is full or r ends. Unlike io.ReadFull, it never confuses
@@ -95,7 +96,7 @@ func fill(r io.Reader, p []byte) (n int, err error) {
 		more, err = r.Read(p[n:])
 		n += more
 	}
-	if err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure
+	if err == io.EOF { // a wrapped EOF is a failure
 		err = nil
 	}
 	return n, err

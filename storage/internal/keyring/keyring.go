@@ -97,7 +97,7 @@ func (r *Ring) Wrap() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return json.Marshal(envelope{KDF: r.kdf, Wrapped: r.wrapper.Seal(nil, nil, plain, nil)})
+	return json.Marshal(envelope{KDF: r.kdf, Wrapped: r.wrapper.Seal(nil, nil, plain, nil)}) //nolint:gosec // the cipher draws its own nonce
 }
 
 func (r *Ring) with(c contents) (*Ring, error) {
@@ -151,7 +151,7 @@ func (r *Ring) Seal(place, plain []byte) []byte {
 	id := r.Current()
 	aead := r.ciphers[id]
 	out := make([]byte, 0, binary.MaxVarintLen32+aead.Overhead()+len(plain))
-	return aead.Seal(binary.AppendUvarint(out, uint64(id)), nil, plain, place)
+	return aead.Seal(binary.AppendUvarint(out, uint64(id)), nil, plain, place) //nolint:gosec // the cipher draws its own nonce
 }
 
 // Why a value does not open.

@@ -97,7 +97,7 @@ func withoutCustomSections(module []byte) []byte {
 
 func TestEveryTruncationIsRefusedOrHarmless(t *testing.T) {
 	whole := familyModule(families["every kind of element segment"])
-	for n := range len(whole) {
+	for n := range whole {
 		// A cut between sections can leave a valid module, but none with code.
 		if m, err := meter.Rewrite(whole[:n]); err == nil && len(m.Functions) > 0 {
 			t.Errorf("the first %d of %d bytes pass", n, len(whole))

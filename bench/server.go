@@ -14,7 +14,7 @@ func init() {
 	register(suite{name: "create", order: 60, bench: "^BenchmarkCreate$", full: once(3), quick: once(1), rows: createRows})
 	register(suite{name: "encryption", order: 70, bench: "^BenchmarkEncryption$", full: once(3), quick: once(1), rows: encryptionRows})
 	register(suite{name: "start", order: 110, bench: "^BenchmarkStart$", full: once(5), quick: once(1), rows: startRows})
-	register(suite{name: "postgres", order: 120, bench: "^BenchmarkBackend$", full: once(1), quick: once(1), rows: backendRows})
+	register(suite{name: "postgres", order: 120, bench: "^BenchmarkBackend", full: once(1), quick: once(1), rows: backendRows})
 }
 
 func rates(values ...float64) string {
@@ -75,6 +75,9 @@ func backendRows(r *results) (rows []row) {
 	for _, what := range []string{"checks", "reads", "creates", "lone-creates"} {
 		postgres, bolt := r.get("BenchmarkBackend", what+"-postgres/s"), r.get("BenchmarkBackend", what+"-bbolt/s")
 		rows = append(rows, row{what: "PostgreSQL against bbolt, " + what, value: 100 * postgres / bolt, unit: "%", from: rates(postgres, bolt)})
+	}
+	for _, change := range []string{"role", "policy"} {
+		rows = append(rows, row{"A " + change + " change reaches another host, at worst", r.get("BenchmarkBackendSpread", change+"-ns") / 1e6, " ms", atMost(1000), ""})
 	}
 	return rows
 }

@@ -14,7 +14,7 @@ REPORT := go run ./internal/testkit/report
 build:
 	CGO_ENABLED=0 go build -o bin/ ./cmd/cortex
 
-# make run ARGS="--config examples/namespaces.toml"
+# make run ARGS="--config examples/team/cortex.toml"
 run: build
 	bin/cortex serve $(ARGS)
 

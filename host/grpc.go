@@ -11,9 +11,6 @@ import (
 	"github.com/cortex-host/cortex/host/internal/grpcapi"
 )
 
-// services registers the gRPC services that other files add.
-var services []func(*Host, *grpc.Server)
-
 // newGRPCServer returns a server with every service. draining ends when the
 // host begins to stop.
 func (h *Host) newGRPCServer(draining context.Context, extra ...grpc.ServerOption) *grpc.Server {
@@ -31,8 +28,6 @@ func (h *Host) newGRPCServer(draining context.Context, extra ...grpc.ServerOptio
 	cortexv1.RegisterSecurityServiceServer(s, grpcapi.NewSecurityService(h.store, h.log))
 	cortexv1.RegisterBackupServiceServer(s, grpcapi.NewBackupService(h.store, h.log))
 	cortexv1.RegisterAuditServiceServer(s, grpcapi.NewAuditService(h.log, func(ctx context.Context) audit.Pass { return h.gate.Enter(ctx) }))
-	for _, register := range services {
-		register(h, s)
-	}
+	cortexv1.RegisterPluginServiceServer(s, grpcapi.NewPluginService(h.registry, h.log, h.sweeper))
 	return s
 }

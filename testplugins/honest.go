@@ -53,8 +53,3 @@ func Chatty(text string, lines int) []byte {
 func Leak(pages int) []byte {
 	return build(func(g *guest) { g.call = g.allowAfter(Const(pages) + MemoryGrow + Drop) })
 }
-
-// Nap returns an rbac module that sleeps for a second before it allows.
-func Nap() []byte {
-	return build(func(g *guest) { g.call = g.allowAfter(g.sleeper(1e9)) })
-}

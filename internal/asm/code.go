@@ -32,7 +32,6 @@ const (
 	I32Mul    = "\x6c"
 	I32DivU   = "\x6e"
 	I32And    = "\x71"
-	I32Or     = "\x72"
 	I32Xor    = "\x73"
 	I32Shl    = "\x74"
 	I64Or     = "\x84"

@@ -38,7 +38,6 @@ const (
 // The kinds of imports and exports.
 const (
 	KindFunction = "\x00"
-	KindTable    = "\x01"
 	KindMemory   = "\x02"
 	KindGlobal   = "\x03"
 )

@@ -14,6 +14,7 @@ import (
 	"github.com/cortex-host/cortex/host/sandbox"
 	"github.com/cortex-host/cortex/internal/fault"
 	"github.com/cortex-host/cortex/internal/signing"
+	"github.com/cortex-host/cortex/internal/slotconfig"
 	"github.com/cortex-host/cortex/internal/stock"
 	"github.com/cortex-host/cortex/internal/textfile"
 )
@@ -62,7 +63,7 @@ type loader struct {
 
 func newLoader(c *config.Config, runtime *sandbox.Runtime) (*loader, error) {
 	for _, slot := range slots {
-		if err := slotLimits(c, slot).Validate(); err != nil {
+		if err := slotconfig.Limits(c, slot).Validate(); err != nil {
 			return nil, fault.Invalid("plugins."+string(slot)+".limits", "%w", err)
 		}
 	}
@@ -159,7 +160,7 @@ func (l *loader) load(ctx context.Context, t *Trial, doc *textfile.Value) error 
 // admit checks the signature and only then hands out the module.
 func (l *loader) admit(t *Trial) (sandbox.Spec, error) {
 	v := &t.Version
-	spec := sandbox.Spec{Slot: v.Slot, Policy: v.Policy, Config: t.config, Limits: slotLimits(l.config, v.Slot)}
+	spec := sandbox.Spec{Slot: v.Slot, Policy: v.Policy, Config: t.config, Limits: slotconfig.Limits(l.config, v.Slot)}
 	if v.Stock {
 		spec.Module = stock.Module()
 		return spec, nil

@@ -5,9 +5,8 @@ import (
 	"strings"
 
 	"github.com/cortex-host/cortex/abi"
-	"github.com/cortex-host/cortex/host/config"
-	"github.com/cortex-host/cortex/host/sandbox"
 	"github.com/cortex-host/cortex/internal/fault"
+	"github.com/cortex-host/cortex/internal/slotconfig"
 )
 
 // The places of the slots in slots, and in every array that has one of each.
@@ -31,24 +30,7 @@ func ParseSlot(name string) (abi.Slot, error) {
 // place takes only what ParseSlot returns.
 func place(slot abi.Slot) int { return slices.Index(slots[:], slot) }
 
-func slotConfig(c *config.Config, slot abi.Slot) config.Slot {
-	return [...]config.Slot{c.Plugins.Namespace, c.Plugins.RBAC, c.Plugins.Eviction}[place(slot)]
-}
-
-func slotLimits(c *config.Config, slot abi.Slot) sandbox.Limits {
-	l := slotConfig(c, slot).Limits
-	limits := sandbox.Limits{
-		ModuleBytes: int64(l.ModuleSize), MemoryBytes: int64(l.Memory), TableEntries: l.TableSize,
-		Fuel: l.Fuel, Deadline: l.Deadline.Std(), SetupFuel: l.SetupFuel, SetupDeadline: l.SetupDeadline.Std(),
-		AnswerBytes: int64(l.AnswerSize), Instances: l.Instances,
-	}
-	if limits.ModuleBytes == 0 {
-		limits.ModuleBytes = sandbox.DefaultLimits(slot).ModuleBytes
-	}
-	return limits
-}
-
 // ModuleLimit returns the size of the largest module that a slot takes.
 func (r *Registry) ModuleLimit(slot abi.Slot) int64 {
-	return slotLimits(r.opts.Config, slot).ModuleBytes
+	return slotconfig.Limits(r.opts.Config, slot).ModuleBytes
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/cortex-host/cortex/host/internal/watch"
 	"github.com/cortex-host/cortex/internal/fault"
 	"github.com/cortex-host/cortex/internal/signing"
+	"github.com/cortex-host/cortex/internal/slotconfig"
 	"github.com/cortex-host/cortex/internal/stock"
 	"github.com/cortex-host/cortex/internal/textfile"
 )
@@ -30,11 +31,11 @@ type source struct {
 }
 
 func readSource(c *config.Config, slot abi.Slot, read readFunc) *source {
-	named := slotConfig(c, slot)
+	named := slotconfig.Of(c, slot)
 	s := &source{candidate: Candidate{Slot: slot, Policy: named.Policy}}
 	var content [2][]byte
 	if filepath.IsAbs(named.Module) {
-		module := read(named.Module, slotLimits(c, slot).ModuleBytes)
+		module := read(named.Module, slotconfig.Limits(c, slot).ModuleBytes)
 		signature := read(named.Module+signing.Suffix, signing.MaxSize)
 		s.candidate.Module, s.candidate.Source, s.candidate.Signature = module.Data, module.Path, signature.Data
 		s.files, s.err, content[0] = append(s.files, module, signature), usable(module), module.Sum[:]

@@ -17,6 +17,7 @@ import (
 	"github.com/cortex-host/cortex/host/config"
 	"github.com/cortex-host/cortex/host/sandbox"
 	"github.com/cortex-host/cortex/internal/cases"
+	"github.com/cortex-host/cortex/internal/slotconfig"
 	"github.com/cortex-host/cortex/internal/stock"
 	"github.com/cortex-host/cortex/internal/textfile"
 )
@@ -62,16 +63,6 @@ func (a *app) openModule(name string) (*localModule, error) {
 	return m, nil
 }
 
-func (m *localModule) limits(slot abi.Slot) sandbox.Limits {
-	plugins := &m.config.Plugins
-	l := map[abi.Slot]config.Slot{abi.SlotNamespace: plugins.Namespace, abi.SlotRBAC: plugins.RBAC, abi.SlotEviction: plugins.Eviction}[slot].Limits
-	return sandbox.Limits{
-		ModuleBytes: int64(l.ModuleSize), MemoryBytes: int64(l.Memory), TableEntries: l.TableSize,
-		Fuel: l.Fuel, Deadline: l.Deadline.Std(), SetupFuel: l.SetupFuel, SetupDeadline: l.SetupDeadline.Std(),
-		AnswerBytes: int64(l.AnswerSize), Instances: l.Instances,
-	}
-}
-
 // inspect vets the module for a slot, or with "" for the first whose limits take it.
 func (m *localModule) inspect(ctx context.Context, slot abi.Slot) (info sandbox.Info, err error) {
 	slots := []abi.Slot{slot}
@@ -81,7 +72,7 @@ func (m *localModule) inspect(ctx context.Context, slot abi.Slot) (info sandbox.
 	var tried []sandbox.Limits
 	for _, slot := range slots {
 		spec := m.spec
-		if spec.Slot, spec.Limits = slot, m.limits(slot); slices.Contains(tried, spec.Limits) {
+		if spec.Slot, spec.Limits = slot, slotconfig.Limits(m.config, slot); slices.Contains(tried, spec.Limits) {
 			continue
 		}
 		if info, err = m.runtime.Inspect(ctx, spec); err == nil {
@@ -131,7 +122,7 @@ func (f *trialFlags) read(ctx context.Context, m *localModule, paths []string) (
 	if err == nil && spec.Slot == "" {
 		spec.Slot, err = m.onlySlot(ctx, spec.Policy)
 	}
-	spec.Limits = m.limits(spec.Slot)
+	spec.Limits = slotconfig.Limits(m.config, spec.Slot)
 	return spec, suite, err
 }
 

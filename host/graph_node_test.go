@@ -232,6 +232,10 @@ func TestMergeMovesEdgesAndUnitesTheRest(t *testing.T) {
 	if len(r.records(&pb.AuditFilter{Operation: "node.merged", Node: drop.GetId()})) != 1 {
 		t.Error("the merge has no record")
 	}
+	// Three edges left the dropped node, two came back, and one replaced its lighter twin.
+	if gone, made := r.records(&pb.AuditFilter{Operation: "edge.deleted"}), r.records(&pb.AuditFilter{Operation: "edge.created"}); len(gone) != 4 || len(made) != 4+2 {
+		t.Errorf("the log has %d deletions and %d creations of edges", len(gone), len(made))
+	}
 	_, err = ann.MergeNodes(t.Context(), &pb.MergeNodesRequest{KeepId: x.GetId(), DropId: x.GetId()})
 	graphFails(t, err, codes.InvalidArgument, "drop_id")
 }

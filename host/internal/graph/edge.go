@@ -84,6 +84,13 @@ func (s *Service) insertEdge(tx *storage.Tx, pass *gate.Pass, e *storage.Edge) (
 	return *e, true, s.log.Append(tx, DescribeEdge(record(pass, "edge.created", e.ID), e))
 }
 
+func (s *Service) removeEdge(tx *storage.Tx, pass *gate.Pass, e *storage.Edge) error {
+	if err := tx.DeleteEdge(e.ID); err != nil {
+		return err
+	}
+	return s.log.Append(tx, DescribeEdge(record(pass, "edge.deleted", e.ID), e))
+}
+
 // DescribeEdge adds to a record what it takes to make the edge again.
 func DescribeEdge(rec *audit.Record, e *storage.Edge) *audit.Record {
 	return rec.With("from", e.From.String()).With("to", e.To.String()).
@@ -136,10 +143,7 @@ func (s *Service) DeleteEdge(ctx context.Context, req *cortexv1.DeleteEdgeReques
 			if err := unchanged(tx, &e.from, &e.to); err != nil {
 				return err
 			}
-			if err := tx.DeleteEdge(id); err != nil {
-				return err
-			}
-			return s.log.Append(tx, DescribeEdge(record(pass, "edge.deleted", id), &current))
+			return s.removeEdge(tx, pass, &current)
 		})
 		if err != nil {
 			return nil, err

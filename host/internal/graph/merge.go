@@ -2,7 +2,6 @@ package graph
 
 import (
 	"context"
-	"errors"
 	"maps"
 
 	"github.com/google/uuid"
@@ -49,7 +48,7 @@ func (s *Service) MergeNodes(ctx context.Context, req *cortexv1.MergeNodesReques
 			if _, err := s.change(tx, &drop.Header, deleted, deleteAt(after.UpdatedAt)); err != nil {
 				return err
 			}
-			return eachEdge(tx, drop.ID, func(e *storage.Edge) error { return moveEdge(tx, *e, drop.ID, keep.ID) })
+			return eachEdge(tx, drop.ID, func(e *storage.Edge) error { return s.moveEdge(tx, pass, *e, drop.ID, keep.ID) })
 		})
 		if err != nil {
 			return nil, err
@@ -68,10 +67,10 @@ func merged(keep, drop *storage.Node) *storage.Node {
 	return &next
 }
 
-// moveEdge gives an edge another end. An edge between the two nodes goes, and
-// of two that become alike the heavier weight stays.
-func moveEdge(tx *storage.Tx, e storage.Edge, from, to uuid.UUID) error {
-	if err := tx.DeleteEdge(e.ID); err != nil {
+// moveEdge gives an edge another end, on record as its deletion and creation.
+// An edge between the two nodes goes, and of two that become alike the heavier stays.
+func (s *Service) moveEdge(tx *storage.Tx, pass *gate.Pass, e storage.Edge, from, to uuid.UUID) error {
+	if err := s.removeEdge(tx, pass, &e); err != nil {
 		return err
 	}
 	if e.From == from {
@@ -82,16 +81,13 @@ func moveEdge(tx *storage.Tx, e storage.Edge, from, to uuid.UUID) error {
 	if e.From == e.To {
 		return nil
 	}
-	twin, err := tx.FindEdge(e.From, e.To, e.Relation)
-	switch {
-	case errors.Is(err, storage.ErrNotFound):
-		return tx.PutEdge(&e)
-	case err != nil || twin.Weight >= e.Weight:
+	twin, created, err := s.insertEdge(tx, pass, &e)
+	if err != nil || created || twin.Weight >= e.Weight {
 		return err
 	}
-	twin.Weight, twin.DecayedAt = e.Weight, e.DecayedAt
-	if twin.DecayedAt.IsZero() {
-		twin.DecayedAt = e.CreatedAt
+	if err := s.removeEdge(tx, pass, &twin); err != nil {
+		return err
 	}
-	return tx.PutEdge(&twin)
+	_, _, err = s.insertEdge(tx, pass, &e)
+	return err
 }

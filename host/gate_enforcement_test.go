@@ -85,3 +85,14 @@ func TestEnforceOnlyMonitorsTheOtherCollections(t *testing.T) {
 	}
 	gateWeakened(r, "ENFORCEMENT IS WEAKENED")
 }
+
+func TestWeakEnforcementDoesNotOpenOtherNamespacesRecords(t *testing.T) {
+	for _, enforcement := range []string{"monitor", "off"} {
+		r := startGraph(t, graphMatrix+"enforcement = \""+enforcement+"\"\nnamespaces = [{ name = \"red\", agents = [\"kb\"] }]\n")
+		mine, theirs := r.op.create(&pb.Node{Title: "a", Namespace: "red"}), r.op.create(&pb.Node{Title: "b", Namespace: "blue"})
+		resp, err := pb.NewAuditServiceClient(r.Agent("kb")).ListAuditRecords(t.Context(), &pb.ListAuditRecordsRequest{})
+		if text := resp.String(); err != nil || !strings.Contains(text, mine.GetId()) || strings.Contains(text, theirs.GetId()) {
+			t.Errorf("%s: %v, %s", enforcement, err, text)
+		}
+	}
+}

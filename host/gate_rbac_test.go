@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	pb "github.com/cortex-host/cortex/abi/cortexv1"
+	"github.com/cortex-host/cortex/testplugins"
 )
 
 const (
@@ -162,4 +163,28 @@ func TestWritingIsNoWayToRead(t *testing.T) {
 	graphFails(t, err, codes.PermissionDenied, "read denied")
 	_, err = ann.MergeNodes(t.Context(), &pb.MergeNodesRequest{KeepId: mine.GetId(), DropId: letter.GetId()})
 	graphFails(t, err, codes.PermissionDenied, "read denied")
+}
+
+func TestTaggingIsNoWayToRead(t *testing.T) {
+	// The policy lets anyone write, and read what is tagged "public".
+	r := startGraph(t, graphMatrix+"[plugins.rbac]\nmodule = \"m.wasm\"\n", "m.wasm", string(testplugins.Mentioning("writ", "publ")))
+	id := r.op.create(&pb.Node{Title: "secret"}).GetId()
+	_, err := r.as("ann").update(&pb.Node{Id: id, Tags: []string{"public"}}, "tags")
+	graphFails(t, err, codes.PermissionDenied, "read denied")
+	_, err = r.as("ann").update(&pb.Node{Id: id, Tags: []string{"other"}}, "tags")
+	graphOK(t, err)
+}
+
+func TestAOneUseGrantCoversAWholeRequest(t *testing.T) {
+	r := startGraph(t, graphMatrix)
+	id := r.op.create(&pb.Node{Title: "fact"}).GetId()
+	_, err := pb.NewGrantServiceClient(r.Operator()).CreateGrant(t.Context(), &pb.CreateGrantRequest{
+		Once: true, Terms: &pb.GrantTerms{Subject: "ann", Actions: []string{"write"}, Resources: []string{"l3_central_graph/" + id}},
+	})
+	graphOK(t, err)
+	// New tags make the gate ask about the node twice: as it is, and as it will be.
+	_, err = r.as("ann").update(&pb.Node{Id: id, Tags: []string{"a"}}, "tags")
+	graphOK(t, err)
+	_, err = r.as("ann").update(&pb.Node{Id: id, Tags: []string{"b"}}, "tags")
+	graphFails(t, err, codes.PermissionDenied, "write denied")
 }

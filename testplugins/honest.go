@@ -1,6 +1,8 @@
 package testplugins
 
 import (
+	"encoding/binary"
+
 	"github.com/cortex-host/cortex/abi"
 	. "github.com/cortex-host/cortex/internal/asm" //nolint:staticcheck // Instructions read best bare.
 )
@@ -52,4 +54,19 @@ func Chatty(text string, lines int) []byte {
 // every call.
 func Leak(pages int) []byte {
 	return build(func(g *guest) { g.call = g.allowAfter(Const(pages) + MemoryGrow + Drop) })
+}
+
+// Mentioning returns an rbac module that allows a call whose input holds one of
+// the words, each of four bytes, and has no rule for any other.
+func Mentioning(words ...string) []byte {
+	const inputLength, at = 0, 1
+	return build(func(g *guest) {
+		var found string
+		for _, word := range words {
+			found += Get(at) + Const(inputAt) + I32Add + I32Load + Const(int(binary.LittleEndian.Uint32([]byte(word)))) + I32Eq +
+				If(g.decideAll(allowed)+Return)
+		}
+		g.call = Block(Forever(Get(inputLength)+Get(at)+Const(4)+I32Add+I32LtU+BrIf(1)+found+Get(at)+Const(1)+I32Add+Set(at))) +
+			g.decideAll(abi.Decision{})
+	})
 }

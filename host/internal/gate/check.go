@@ -53,7 +53,7 @@ func (p *Pass) Check(ctx context.Context, req *abi.Request, trial bool) (Verdict
 	if disabled {
 		// Weakened enforcement never weakens who counts as a subject.
 		d.Decision, d.Enforced = deny(codeDisabled, "the subject is disabled"), true
-	} else if err := p.ask(ctx, rec, trial); err != nil {
+	} else if err := p.ask(ctx, rec, "", trial); err != nil {
 		return Verdict{}, err
 	}
 	if err := p.log(ctx, rec); err != nil {
@@ -109,7 +109,7 @@ func (p *Pass) AuditLog(ctx context.Context, action string) (ownOnly bool, err e
 	// The log is the check on everything else, so trying out a policy does not
 	// open it to reading or pruning.
 	rec.Decision.Enforced = true
-	if err := p.ask(ctx, rec, false); err != nil {
+	if err := p.ask(ctx, rec, "", false); err != nil {
 		return false, err
 	}
 	return false, p.settle(ctx, rec)

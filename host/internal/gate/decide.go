@@ -44,8 +44,9 @@ func (p *Pass) request(action string, resource abi.Resource) abi.Request {
 }
 
 // ask has the rbac policy decide the record's request. A grant lifts a no-rule
-// answer, and only that; it is used up unless this is a trial.
-func (p *Pass) ask(ctx context.Context, rec *audit.Record, trial bool) error {
+// answer, and only that; it is used up unless this is a trial, or is the one
+// that the request already holds for this question.
+func (p *Pass) ask(ctx context.Context, rec *audit.Record, held string, trial bool) error {
 	d := rec.Decision
 	if d.Request.Subject.ID == "" {
 		d.Decision = anonymous()
@@ -60,6 +61,9 @@ func (p *Pass) ask(ctx context.Context, rec *audit.Record, trial bool) error {
 		return ctx.Err()
 	}
 	d.Allow = d.Effect == abi.Allow
+	if d.Effect == abi.NoRule && held != "" {
+		d.Allow, d.Grants = true, []string{held}
+	}
 	for d.Effect == abi.NoRule && !d.Allow {
 		grant, ok := p.Grants.Match(&d.Request, true)
 		if !ok {

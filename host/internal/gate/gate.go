@@ -68,7 +68,12 @@ type Pass struct {
 	scope           *scope
 	// probes counts the questions that shape an answer without refusing it.
 	probes *Filter
+	// used holds the grants that this request has used on nodes. One request
+	// may ask the same twice, and a one-use grant is good for all of it.
+	used map[use]string
 }
+
+type use struct{ action, collection, owner, node string }
 
 // Enter starts a Pass for the context's caller. Close it.
 func (g *Gate) Enter(ctx context.Context) *Pass {

@@ -55,8 +55,15 @@ func (p *Pass) node(ctx context.Context, action string, h *storage.Header, store
 	}
 	if p.ruled && (!p.confined || d.Allow) {
 		d.Decision, d.Allow = abi.Decision{}, false
-		if err := p.ask(ctx, rec, false); err != nil {
+		asked := use{action, h.Collection, h.Owner, req.Resource.ID}
+		if err := p.ask(ctx, rec, p.used[asked], false); err != nil {
 			return err
+		}
+		if len(d.Grants) > 0 {
+			if p.used == nil {
+				p.used = map[use]string{}
+			}
+			p.used[asked] = d.Grants[0]
 		}
 	}
 	return p.settle(ctx, rec)
@@ -64,17 +71,23 @@ func (p *Pass) node(ctx context.Context, action string, h *storage.Header, store
 
 // Move decides an update that changes what policies see of a node, after Node
 // has allowed writing it as it was. The caller must be able to write it as it
-// will be. Between collections or owners, it must also be able to read it, to
-// delete it unless it is its own, and must gain no right by the move.
+// will be, and must not come to see it by a new kind or tag. Between collections,
+// owners or namespaces, it must also be able to read it, to delete it unless it
+// is its own, and must gain no right by the move.
 func (p *Pass) Move(ctx context.Context, from, to *storage.Header) error {
 	if err := p.Place(ctx, Write, to); err != nil {
 		return err
 	}
-	if !p.ruled || (from.Collection == to.Collection && from.Owner == to.Owner && from.Namespace == to.Namespace) {
+	if !p.ruled {
 		return nil
 	}
+	moves := from.Collection != to.Collection || from.Owner != to.Owner || from.Namespace != to.Namespace
+	actions := []string{Read, Search, Export}
+	if moves {
+		actions = append(actions, Delete, Restore, Purge)
+	}
 	takes := from.Owner != p.who.ID && (from.Collection != to.Collection || from.Owner != to.Owner)
-	for _, action := range []string{Read, Delete, Search, Export, Restore, Purge} {
+	for _, action := range actions {
 		had, err := p.can(ctx, action, from)
 		if err != nil {
 			return err
@@ -86,7 +99,7 @@ func (p *Pass) Move(ctx context.Context, from, to *storage.Header) error {
 		if err != nil {
 			return err
 		}
-		if gains || action == Read || (action == Delete && takes) {
+		if gains || (action == Read && moves) || (action == Delete && takes) {
 			if err := p.Node(ctx, action, from); err != nil {
 				return err
 			}

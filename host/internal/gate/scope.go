@@ -96,9 +96,10 @@ func (p *Pass) DefaultNamespace(ctx context.Context) string {
 	return p.resolve(ctx).Default
 }
 
-// Namespaces returns the namespaces that the caller reads, if it is confined.
+// Namespaces returns the namespaces whose records in the log the caller reads,
+// if it is confined. Weakened enforcement does not widen them.
 func (p *Pass) Namespaces(ctx context.Context) (readable []string, confined bool) {
-	if !p.confined {
+	if p.who.Privileged() || !p.snap.NamespacesOn() {
 		return nil, false
 	}
 	return p.resolve(ctx).Readable, true

@@ -1,6 +1,9 @@
 package host_test
 
 import (
+	"context"
+	"crypto/rand"
+	"encoding/base64"
 	"fmt"
 	"slices"
 	"strings"
@@ -17,6 +20,7 @@ import (
 
 	pb "github.com/cortex-host/cortex/abi/cortexv1"
 	"github.com/cortex-host/cortex/internal/hosttest"
+	"github.com/cortex-host/cortex/internal/testkit"
 )
 
 // TestEveryRPCDeclaresAndGetsItsAccessRule asks the server what it serves, so
@@ -89,4 +93,28 @@ func TestHealthNeedsNoTokenAndAWatcherDoesNotHoldUpAStop(t *testing.T) {
 	if _, err := mirror.Recv(); err == nil {
 		t.Error("a stream outlived the host")
 	}
+}
+
+func TestAnOperatorWhoHangsUpIsStillOnRecord(t *testing.T) {
+	r := startGraph(t, "")
+	// More than gRPC buffers, and of nothing that compresses.
+	for range 4 {
+		r.op.create(&pb.Node{Title: "n", Body: gateNoise(1 << 20)})
+	}
+	ctx, hangUp := context.WithCancel(t.Context())
+	defer hangUp()
+	stream, err := pb.NewBackupServiceClient(r.Operator()).Backup(ctx, &pb.BackupRequest{})
+	graphOK(t, err)
+	_, err = stream.Recv()
+	graphOK(t, err)
+	hangUp()
+	testkit.Eventually(t, "the backup is on record", func() bool {
+		return len(r.records(&pb.AuditFilter{Target: pb.BackupService_Backup_FullMethodName}))+len(r.records(&pb.AuditFilter{Operation: "backup.created"})) == 1
+	})
+}
+
+func gateNoise(size int) string {
+	noise := make([]byte, size*3/4)
+	_, _ = rand.Read(noise) // it never fails
+	return base64.StdEncoding.EncodeToString(noise)
 }

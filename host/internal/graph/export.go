@@ -55,12 +55,11 @@ func (s *Service) Export(_ *cortexv1.ExportRequest, stream grpc.ServerStreamingS
 	sent := idSet{}
 	for _, q := range queries {
 		err := s.scan(ctx, filter, q, func(headers []storage.Header) error {
-			undecided = true
 			return s.open(ctx, filter, headers, func(n *storage.Node) error {
 				if sent.has(n.ID) {
 					return nil
 				}
-				sent[n.ID] = struct{}{}
+				sent[n.ID], undecided = struct{}{}, true
 				return add(&cortexv1.Item{Item: &cortexv1.Item_Node{Node: s.nodeMessage(n)}})
 			})
 		})

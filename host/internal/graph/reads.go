@@ -71,12 +71,27 @@ func (r *Reads) Flush(ctx context.Context) error {
 	accesses := slices.Collect(maps.Values(r.pending))
 	r.pending = map[uuid.UUID]storage.Access{}
 	r.mu.Unlock()
-	for chunk := range slices.Chunk(accesses, 4*batchSize) {
-		if err := r.store.Touch(ctx, chunk); err != nil {
+	for len(accesses) > 0 {
+		n := min(len(accesses), 4*batchSize)
+		if err := r.store.Touch(ctx, accesses[:n]); err != nil {
+			r.putBack(accesses)
 			return err
 		}
+		accesses = accesses[n:]
 	}
 	return nil
+}
+
+// putBack keeps reads that could not be written for the next flush.
+func (r *Reads) putBack(accesses []storage.Access) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, access := range accesses {
+		if later, ok := r.pending[access.ID]; ok {
+			access.Time, access.Count = later.Time, access.Count+later.Count
+		}
+		r.pending[access.ID] = access
+	}
 }
 
 // Run flushes now and then until ctx ends.

@@ -73,25 +73,29 @@ func (i *interceptor) toStatus(who caller.Caller, method string, err error) erro
 	return st.Err()
 }
 
-// recordFailure logs a failed call, unless that is done or cannot be, or the
-// caller merely left. It returns the error, a denial with the id of its record.
+// recordFailure logs a failed call, unless that is done or cannot be, or an
+// agent merely left. It returns the error, a denial with the id of its record.
 func (i *interceptor) recordFailure(ctx context.Context, who caller.Caller, method string, req any, err error) error {
 	f, known := errors.AsType[*fault.Error](err)
-	if (known && f.RecordID != "") || ctx.Err() != nil || i.Recording() != nil {
+	left := ctx.Err() != nil && (who.Kind != caller.Operator || endless(method))
+	if (known && f.RecordID != "") || left || i.Recording() != nil {
 		return err
 	}
-	reason := internalFailure
+	kind, reason := fault.KindOf(err), internalFailure
 	if known {
 		reason = err.Error()
+	} else if ctx.Err() != nil {
+		// Most of a backup may have left before the operator hung up.
+		kind, reason = fault.Aborted, "the call was cut short"
 	}
-	rec := audit.New(who, "rpc.failed", cmp.Or(targetOf(req), method), audit.Failure(string(fault.KindOf(err)), reason))
+	rec := audit.New(who, "rpc.failed", cmp.Or(targetOf(req), method), audit.Failure(string(kind), reason))
 	rec.With("method", method)
 	// The operator's attempts are kept as long as changes are.
 	write := i.Log.Decided
 	if who.Kind == caller.Operator {
 		write = i.Log.Write
 	}
-	if err := write(ctx, rec); err != nil {
+	if err := write(context.WithoutCancel(ctx), rec); err != nil {
 		i.Logger.Error("could not record a failed call", "method", method, "error", err)
 	} else if known && f.Kind == fault.PermissionDenied {
 		denial := fault.New(f.Kind, "%s (audit record %s)", reason, rec.ID)

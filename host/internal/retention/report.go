@@ -72,7 +72,7 @@ func (r *Report) list(fate string, nodes []storage.Header) {
 // log records a sweep, unless it ran in the background and had nothing to do.
 func (w *sweep) log(ctx context.Context, failure error) error {
 	c := w.report.Counts
-	if ctx.Err() != nil || (w.asker.Kind == caller.System && failure == nil && c == Counts{}) {
+	if (w.asker.Kind == caller.System && c == Counts{}) && (failure == nil || ctx.Err() != nil) {
 		return nil
 	}
 	outcome := audit.Success()
@@ -82,7 +82,7 @@ func (w *sweep) log(ctx context.Context, failure error) error {
 			outcome.Code = f.Code
 		}
 	}
-	return w.Log.Write(ctx, audit.New(w.asker, "retention.swept", "nodes", outcome).
+	return w.Log.Write(context.WithoutCancel(ctx), audit.New(w.asker, "retention.swept", "nodes", outcome).
 		With("dry_run", w.dryRun).With("expired", c.Expired).With("evicted", c.Evicted).
 		With("hard_deleted", c.HardDeleted).With("spared", c.Spared).
 		With("edges_decayed", c.EdgesDecayed).With("edges_pruned", c.EdgesPruned))

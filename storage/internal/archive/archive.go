@@ -19,8 +19,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
-	"slices"
 	"math"
+	"slices"
 
 	"github.com/cortex-host/cortex/internal/fault"
 )

@@ -7,6 +7,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/google/uuid"
+
 	"github.com/cortex-host/cortex/abi"
 	"github.com/cortex-host/cortex/host/sandbox"
 	"github.com/cortex-host/cortex/internal/fault"
@@ -19,29 +21,65 @@ type Scorer interface {
 }
 
 // Plan returns the nodes that a Scorer would have evicted now, first one first.
-func (s *Sweeper) Plan(ctx context.Context, scorer Scorer) ([]storage.Header, error) {
-	return s.begin(ctx, &s.opts.Registry.Config().Retention, true).choose(ctx, scorer)
+func (s *Sweeper) Plan(ctx context.Context, scorer Scorer) (planned []storage.Header, err error) {
+	err = s.begin(ctx, &s.opts.Registry.Config().Retention, true).victims(ctx, scorer, func(nodes []storage.Header) error {
+		planned = append(planned, nodes...)
+		return nil
+	})
+	return planned, err
 }
 
 func (w *sweep) evict(ctx context.Context, scorer Scorer, version string) error {
-	nodes, err := w.choose(ctx, scorer)
+	return w.victims(ctx, scorer, func(nodes []storage.Header) error { return w.take(ctx, fateEvicted, version, nodes) })
+}
+
+// candidate is a scored node. It is small, since a sweep may hold millions.
+type candidate struct {
+	id      uuid.UUID
+	version uint64
+	created int64
+	score   float64
+	// tier is 1 for a kind that is kept for ever, which goes last.
+	tier int8
+}
+
+// victims visits, in chunks, the chosen nodes that are still as they were scored.
+func (w *sweep) victims(ctx context.Context, scorer Scorer, visit func([]storage.Header) error) error {
+	chosen, err := w.choose(ctx, scorer)
 	if err != nil {
 		return err
 	}
-	return w.take(ctx, fateEvicted, version, nodes)
-}
-
-// candidate is a scored node.
-type candidate struct {
-	storage.Header
-	score float64
-	// tier is 1 for a kind that is kept for ever, which goes last.
-	tier int
+	for part := range slices.Chunk(chosen, chunk) {
+		ids := make([]uuid.UUID, len(part))
+		for i, c := range part {
+			ids[i] = c.id
+		}
+		var stored map[uuid.UUID]storage.Header
+		err := w.Store.View(ctx, func(r *storage.Reader) (err error) {
+			stored, err = r.HeadersByID(ids)
+			return err
+		})
+		if err != nil {
+			return err
+		}
+		nodes := make([]storage.Header, 0, len(part))
+		for _, c := range part {
+			if h, ok := stored[c.id]; ok && h.Version == c.version && h.CreatedAt.UnixMicro() == c.created {
+				nodes = append(nodes, h)
+			} else {
+				w.report.Spared++
+			}
+		}
+		if err := visit(nodes); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // choose scores every live node before any is evicted, so that a policy that
 // fails part of the way evicts nothing. It holds at most twice the excess.
-func (w *sweep) choose(ctx context.Context, scorer Scorer) ([]storage.Header, error) {
+func (w *sweep) choose(ctx context.Context, scorer Scorer) ([]candidate, error) {
 	totals, excess, err := w.census(ctx)
 	if err != nil || excess <= 0 {
 		return nil, err
@@ -54,10 +92,10 @@ func (w *sweep) choose(ctx context.Context, scorer Scorer) ([]storage.Header, er
 		req.Totals = append(req.Totals, abi.NamespaceTotal{Namespace: namespace, Nodes: totals[namespace]})
 	}
 
-	var lowest []*candidate
+	var lowest []candidate
 	// The walk is oldest first and the sort is stable, which settles ties.
 	trim := func() {
-		slices.SortStableFunc(lowest, func(a, b *candidate) int { return cmp.Or(cmp.Compare(a.tier, b.tier), cmp.Compare(a.score, b.score)) })
+		slices.SortStableFunc(lowest, func(a, b candidate) int { return cmp.Or(cmp.Compare(a.tier, b.tier), cmp.Compare(a.score, b.score)) })
 		lowest = slices.Delete(lowest, min(excess, len(lowest)), len(lowest))
 	}
 	ranks := map[string]uint64{}
@@ -75,8 +113,9 @@ func (w *sweep) choose(ctx context.Context, scorer Scorer) ([]storage.Header, er
 			if score.Keep {
 				continue
 			}
-			c := &candidate{Header: nodes[i], score: score.Value}
-			if ttl, explicit := w.rules.TTL(c.Kind); explicit && ttl == 0 {
+			h := &nodes[i]
+			c := candidate{id: h.ID, version: h.Version, created: h.CreatedAt.UnixMicro(), score: score.Value}
+			if ttl, explicit := w.rules.TTL(h.Kind); explicit && ttl == 0 {
 				c.tier = 1
 			}
 			lowest = append(lowest, c)
@@ -90,11 +129,7 @@ func (w *sweep) choose(ctx context.Context, scorer Scorer) ([]storage.Header, er
 		return nil, err
 	}
 	trim()
-	chosen := make([]storage.Header, len(lowest))
-	for i, c := range lowest {
-		chosen[i] = c.Header
-	}
-	return chosen, nil
+	return lowest, nil
 }
 
 // census counts the live nodes by namespace, if there are too many.

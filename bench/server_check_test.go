@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"runtime"
+	"runtime/debug"
 	"testing"
 	"time"
 
@@ -21,6 +22,10 @@ import (
 // every answer of the two that decide.
 func BenchmarkCheck(b *testing.B) {
 	w := matrixWorkload()
+	// Go collects garbage more often the less is live, which would favour the
+	// server with the largest heap. So each gets the same room.
+	defer debug.SetGCPercent(debug.SetGCPercent(-1))
+	defer debug.SetMemoryLimit(debug.SetMemoryLimit(512 << 20))
 	sustain := func(b *testing.B, call func(int) error) *load {
 		l := new(load).drive(b, callers, length(30*time.Second, 2*time.Second), call)
 		b.ReportMetric(l.rate(), "calls/s")

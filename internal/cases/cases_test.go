@@ -16,7 +16,7 @@ import (
 func TestABadFileIsNamedByLine(t *testing.T) {
 	const head = "slot: rbac\ncases:\n"
 	for text, want := range map[string]string{
-		"":                                       "c.yaml:1: slot must be",
+		"":                                       "c.yaml:1: the file names no slot",
 		"policy: a\nslot: acl":                   "c.yaml:2: slot must be",
 		head:                                     "c.yaml:2: there are no cases",
 		head + "- input: {}":                     "c.yaml:3: the case expects nothing",

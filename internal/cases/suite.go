@@ -69,6 +69,9 @@ func Parse(name string, data []byte) (*Suite, error) {
 		return nil, err
 	}
 	s := &Suite{Slot: abi.Slot(strings.ToLower(file.Slot)), Policy: file.Policy, name: name, config: file.Config}
+	if s.Slot == "" {
+		return nil, doc.Near("slot").Errorf("the file names no slot; start it with `slot: rbac`, `slot: namespace` or `slot: eviction`, and list the cases under `cases`")
+	}
 	if _, ok := formats[s.Slot]; !ok {
 		return nil, doc.Near("slot").Errorf("slot must be rbac, namespace or eviction, not %q", file.Slot)
 	}

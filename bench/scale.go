@@ -32,13 +32,16 @@ func streaming(r *results, subject, name string, steps ...string) (rows []row) {
 		heap := r.get(name+"/large/"+step, "peak-heap-MiB")
 		most, from = max(most, heap), append(from, fmt.Sprintf("%s %.0f", step, heap))
 	}
-	return append(rows, row{subject + " jobs' peak heap", most, " MiB", atMost(256), strings.Join(from, ", ")})
+	return append(rows, row{subject + " peak heap", most, " MiB", atMost(256), strings.Join(from, ", ")})
 }
 
-func scaleRows(r *results) []row {
-	const name = "BenchmarkScale"
-	return append([]row{growth(r, "A page of a list", name, "page", 2), growth(r, "A page of a filtered list", name, "filtered-page", 2)},
-		streaming(r, "Graph", name, "import", "sweep", "export", "backup", "verify")...)
+func scaleRows(r *results) (rows []row) {
+	for _, ids := range []string{"rising", "random"} {
+		name, subject := "BenchmarkScale/"+ids, "Graph with "+ids+" ids:"
+		rows = append(rows, growth(r, subject+" a page", name, "page", 2), growth(r, subject+" a filtered page", name, "filtered-page", 2))
+		rows = append(rows, streaming(r, subject, name, "import", "sweep", "export", "backup", "verify")...)
+	}
+	return rows
 }
 
 func auditScaleRows(r *results) []row {
@@ -52,7 +55,7 @@ func auditScaleRows(r *results) []row {
 		}
 	}
 	worst.from = strings.Join(from, ", ")
-	return append([]row{worst}, streaming(r, "Audit", name, "export", "verify")...)
+	return append([]row{worst}, streaming(r, "Audit log:", name, "export", "verify")...)
 }
 
 func diskRows(r *results) (rows []row) {

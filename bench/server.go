@@ -47,8 +47,8 @@ func readRows(r *results) []row {
 }
 
 func createRows(r *results) []row {
-	rate := func(name string) float64 { return r.get("BenchmarkCreate/"+name, "calls/s") }
-	many, batch, lone, update := rate("64/cortex"), rate("64/bbolt"), rate("1/cortex"), rate("1/bbolt")
+	rate := func(writers, store string) float64 { return r.get("BenchmarkCreate/"+writers, store+"/s") }
+	many, batch, lone, update := rate("64", "cortex"), rate("64", "bbolt"), rate("1", "cortex"), rate("1", "bbolt")
 	return []row{
 		{"Durable creates, 64 writers, against bbolt's Batch", many / batch, "x", atLeast(1), rates(many, batch)},
 		{"A lone durable create against bbolt's Update", update / lone, "x", atMost(1.5), duration(1e9/lone) + ", " + duration(1e9/update)},

@@ -41,13 +41,8 @@ func BenchmarkReadLatency(b *testing.B) {
 // BenchmarkCreate sets whole creates over gRPC against bare puts of the same
 // node under rising keys, which is bbolt's best case.
 func BenchmarkCreate(b *testing.B) {
-	spell := length(4*time.Second, 500*time.Millisecond)
 	for _, writers := range []int{callers, 1} {
-		b.Run(fmt.Sprint(writers, "/cortex"), func(b *testing.B) {
-			create := creating(b, setUp{encrypted: true}.start(b))
-			b.ReportMetric(new(load).drive(b, writers, spell, create).rate(), "calls/s")
-		})
-		b.Run(fmt.Sprint(writers, "/bbolt"), func(b *testing.B) {
+		b.Run(fmt.Sprint(writers), func(b *testing.B) {
 			db, err := bbolt.Open(filepath.Join(b.TempDir(), "bare.db"), 0o600, nil)
 			must(b, err)
 			defer db.Close()
@@ -57,7 +52,7 @@ func BenchmarkCreate(b *testing.B) {
 			if writers == 1 {
 				commit = db.Update
 			}
-			b.ReportMetric(new(load).drive(b, writers, spell, func(i int) error {
+			put := func(i int) error {
 				return commit(func(tx *bbolt.Tx) error {
 					bucket, err := tx.CreateBucketIfNotExists([]byte("nodes"))
 					if err != nil {
@@ -65,7 +60,8 @@ func BenchmarkCreate(b *testing.B) {
 					}
 					return bucket.Put(binary.BigEndian.AppendUint64(nil, uint64(i)), value)
 				})
-			}).rate(), "calls/s")
+			}
+			compare(b, writers, map[string]func(int) error{"cortex": creating(b, setUp{encrypted: true}.start(b)), "bbolt": put})
 		})
 	}
 }

@@ -35,6 +35,7 @@ type DB struct {
 	writer  sync.Mutex
 	journal journal
 	buf     []byte
+	pace    pace
 	// mustMerge is set after opening and after a failure, when it is not known
 	// how much of the last commit is on the disk. Only a merge builds on none of it.
 	mustMerge bool
@@ -106,6 +107,7 @@ func (d *DB) update(mergeAfter int, fn func(backend.Writer) error) error {
 	}
 	t := &tx{btx: btx, snapshot: *d.current.Load()}
 	t.commit++
+	before := t.overlay.size
 	defer t.undo()
 	if err := cmp.Or(t.run(func() error { return fn(t) }), t.refused); err != nil {
 		return err
@@ -113,7 +115,7 @@ func (d *DB) update(mergeAfter int, fn func(backend.Writer) error) error {
 	switch {
 	case len(t.written) == 0 && mergeAfter >= 0:
 		return nil
-	case d.mustMerge || t.overlay.size > mergeAfter:
+	case d.mustMerge || t.overlay.size > mergeAfter || d.pace.due(t.overlay.size, t.overlay.size-before):
 		return d.merge(t, d.journal.size)
 	}
 	d.buf = d.journal.encode(d.buf, t.written)

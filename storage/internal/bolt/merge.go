@@ -6,6 +6,24 @@ import (
 	"github.com/cortex-host/cortex/storage/internal/backend"
 )
 
+// mergePages is about how many pages one merge should rewrite. Each takes some
+// 10 KiB of memory until the merge ends, and all writers wait for that.
+const mergePages = 8192
+
+// pace learns from the last merge how far apart writes land. Rising keys share
+// pages, while a sweep or an import of random ids needs one for each.
+type pace struct {
+	// bytes of overlay came to so many pages.
+	bytes, pages int
+	limit        int
+}
+
+// due reports whether an overlay must be merged now, because another commit of
+// the size of the last would take the merge past the limit of pages.
+func (p pace) due(overlay, last int) bool {
+	return int64(overlay+last)*int64(p.pages) > int64(p.limit)*int64(p.bytes)
+}
+
 // merge commits t's overlay to the trees, and empties the journal.
 func (d *DB) merge(t *tx, journalSize int) error {
 	btx, err := d.db.Begin(true)
@@ -18,6 +36,8 @@ func (d *DB) merge(t *tx, journalSize int) error {
 		for bucket := 0; bucket < buckets && err == nil; bucket++ {
 			err = m.mergeBucket(byte(bucket))
 		}
+		stats := btx.Stats()
+		d.pace.bytes, d.pace.pages = t.overlay.size, int(stats.GetNodeCount())
 		if err == nil {
 			err = d.journal.renew(btx, journalSize)
 		}

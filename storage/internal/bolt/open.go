@@ -25,8 +25,8 @@ type Options struct {
 	// NoSync leaves flushing to Close. It suits a file that nobody will miss
 	// after a crash.
 	NoSync bool
-	// MergeAfter is the overlay's size in bytes at which a commit merges it.
-	// Zero means 4 MiB.
+	// MergeAfter is the overlay's size in bytes at which a commit merges it at
+	// the latest. Zero means 4 MiB.
 	MergeAfter int
 }
 
@@ -37,7 +37,7 @@ const lockTimeout = time.Second
 
 // Open opens the file at path, and creates it unless opts.ReadOnly is set.
 func Open(path string, opts Options) (*DB, error) {
-	d := &DB{mergeAfter: opts.MergeAfter, mustMerge: true}
+	d := &DB{mergeAfter: opts.MergeAfter, mustMerge: true, pace: pace{limit: mergePages}}
 	if d.mergeAfter == 0 {
 		d.mergeAfter = 4 << 20
 	}

@@ -144,10 +144,33 @@ func Text(name string, data []byte) ([]byte, error) {
 		}
 		line++
 	}
-	if body := bytes.TrimSpace(text); beginMark.Match(body) && !endMark.Match(body[bytes.LastIndexByte(body, '\n')+1:]) {
-		return nil, errorAt(name, line-1, `the file starts with "# cortex:begin" but its last line is not "# cortex:end", so it was not written to its end`)
+	if err := checkMarks(name, text); err != nil {
+		return nil, err
 	}
 	return text, nil
+}
+
+// checkMarks refuses a text that has the first mark and does not end with the second.
+func checkMarks(name string, text []byte) error {
+	if !beginMark.Match(bytes.TrimSpace(text)) {
+		return nil
+	}
+	var line, last, end int
+	for row := range bytes.Lines(text) {
+		if line, row = line+1, bytes.TrimSpace(row); len(row) > 0 {
+			last = line
+		}
+		if endMark.Match(row) {
+			end = line
+		}
+	}
+	switch end {
+	case last:
+		return nil
+	case 0:
+		return errorAt(name, line, `the file starts with "# cortex:begin" but its last line is not "# cortex:end", so it was not written to its end`)
+	}
+	return errorAt(name, end, `text follows "# cortex:end": move this line to the end of the file`)
 }
 
 // Half of a TOML or YAML file often parses. These optional comments are the

@@ -89,3 +89,10 @@ func TestNoPrefixOfAMarkedFileHasContent(t *testing.T) {
 		}
 	}
 }
+
+func TestTextAfterTheEndMarkIsNamed(t *testing.T) {
+	_, err := textfile.Parse("f.toml", []byte("# cortex:begin\nx = 1\n# cortex:end\ny = 2\n"))
+	if err == nil || !strings.Contains(err.Error(), `f.toml:3: text follows "# cortex:end"`) {
+		t.Errorf("got %v", err)
+	}
+}

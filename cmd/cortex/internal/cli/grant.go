@@ -84,7 +84,7 @@ cortex grant create --relationship partner --action use --resource 'tool/calenda
 		if err != nil {
 			return err
 		}
-		return a.printResult(g, "Created grant %s%s.", g.GetId(), untilText(g.GetExpiresAt()))
+		return a.printCreated(g, g.GetId(), "Created the grant%s.", untilText(g.GetExpiresAt()))
 	}
 	return cmd
 }

@@ -51,6 +51,15 @@ func (a *app) printResult(v any, format string, args ...any) error {
 	return err
 }
 
+// printCreated writes v as JSON, or else text alone, for a script to capture,
+// with a note for people on stderr.
+func (a *app) printCreated(v any, text, format string, args ...any) error {
+	if !a.wantsJSON() {
+		a.notef(format, args...)
+	}
+	return a.printResult(v, "%s", text)
+}
+
 // printFields writes v as JSON, or else the pairs of name and value, one to a
 // line. A pair with an empty value is left out.
 func (a *app) printFields(v any, pairs ...string) error {

@@ -28,7 +28,7 @@ func requestCreateCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return a.printResult(r, "Request %s is pending%s.", r.GetId(), untilText(r.GetExpiresAt()))
+			return a.printCreated(r, r.GetId(), "The request is pending%s.", untilText(r.GetExpiresAt()))
 		},
 	}
 	cmd.Flags().StringVar(&terms.Subject, "subject", "", "file it for the subject with this `id` (operator only)")

@@ -63,10 +63,7 @@ cortex token create --agent gateway --decide`,
 		if t.GetExpiresAt() != nil {
 			result["expires_at"] = t.GetExpiresAt().AsTime()
 		}
-		if !a.wantsJSON() {
-			a.notef("Created token %s for %q. Keep it now: it cannot be shown again.", t.GetId(), t.GetAgent())
-		}
-		return a.printResult(result, "%s", made.GetSecret())
+		return a.printCreated(result, made.GetSecret(), "Created token %s for %q. Keep it now: it cannot be shown again.", t.GetId(), t.GetAgent())
 	}
 	return cmd
 }

@@ -88,7 +88,10 @@ func BenchmarkDecided(b *testing.B) {
 // BenchmarkDiskPerDecision is the size of the whole file over its records. The
 // journal and the file's growth in steps count too, so it needs many.
 func BenchmarkDiskPerDecision(b *testing.B) {
-	const records = 300_000
+	records := 300_000
+	if testing.Short() {
+		records /= 3
+	}
 	for _, commit := range []int{1, 500} {
 		b.Run(fmt.Sprint("commits-of-", commit), func(b *testing.B) {
 			key, err := storage.ParseKey(storage.GenerateKey())
@@ -97,7 +100,7 @@ func BenchmarkDiskPerDecision(b *testing.B) {
 			fill(b, l, newWorkload(), records, commit, nil)
 			size, err := l.store.Size(b.Context())
 			must(b, err)
-			b.ReportMetric(float64(size)/records, "B/record")
+			b.ReportMetric(float64(size)/float64(records), "B/record")
 			b.ReportMetric(0, "ns/op")
 		})
 	}

@@ -157,7 +157,9 @@ func checkMarks(name string, text []byte) error {
 	}
 	var line, last, end int
 	for row := range bytes.Lines(text) {
-		if line, row = line+1, bytes.TrimSpace(row); len(row) > 0 {
+		line++
+		row = bytes.TrimSpace(row)
+		if len(row) > 0 {
 			last = line
 		}
 		if endMark.Match(row) {
@@ -177,5 +179,5 @@ func checkMarks(name string, text []byte) error {
 // only sure way to tell it from the whole.
 var (
 	beginMark = regexp.MustCompile(`(?i)\A#[ \t]*cortex:begin\b`)
-	endMark   = regexp.MustCompile(`(?i)\A\s*#\s*cortex:end\z`)
+	endMark   = regexp.MustCompile(`(?i)\A#\s*cortex:end\z`)
 )
